@@ -1,0 +1,63 @@
+"""The reference circuits. Each runs its steps forward, a barrier, then backward, so it reads all 0."""
+
+import math
+import random
+
+import rustworkx as rx
+from qiskit import QuantumCircuit
+from qiskit.circuit import Parameter
+
+
+def chain(size):
+    return [(i, i + 1) for i in range(size - 1)]
+
+
+def three_regular(size, seed=1):
+    """A random connected graph in which every vertex has three edges."""
+    rng = random.Random(seed)
+    while True:
+        ends = [vertex for vertex in range(size) for _ in range(3)]
+        rng.shuffle(ends)
+        edges = {tuple(sorted(pair)) for pair in zip(ends[::2], ends[1::2], strict=True)}
+        graph = rx.PyGraph()
+        graph.extend_from_edge_list(list(edges))
+        simple = len(edges) == 3 * size // 2 and all(a != b for a, b in edges)
+        if simple and rx.is_connected(graph):
+            return sorted(edges)
+
+
+def trotter(size, edges, steps, couplings=("rzz",), angle=None):
+    """Steps of rx on every qubit, then the couplings on each edge. Symbolic unless given an angle."""
+    circuit = QuantumCircuit(size)
+    for step in range(steps):
+        field = Parameter(f"h{step}") if angle is None else angle
+        circuit.rx(field, range(size))
+        bond = Parameter(f"j{step}") if angle is None else angle
+        for a, b in edges:
+            for name in couplings:
+                getattr(circuit, name)(bond, a, b)
+    return circuit
+
+
+def mirrored(forward):
+    circuit = forward.copy()
+    circuit.barrier()
+    circuit.compose(forward.inverse(), inplace=True)
+    circuit.measure_all()
+    return circuit
+
+
+def reference_circuits():
+    heisenberg = ("rxx", "ryy", "rzz")
+    return {
+        "Ising chain, 8 qubits": mirrored(trotter(8, chain(8), 3)),
+        "Ising chain, 20 qubits": mirrored(trotter(20, chain(20), 2)),
+        "Heisenberg chain, 8 qubits": mirrored(trotter(8, chain(8), 2, heisenberg)),
+        "QAOA, 3-regular, 12 qubits": mirrored(trotter(12, three_regular(12), 2)),
+    }
+
+
+def bind_clifford(circuit, seed=0):
+    """Bind each parameter to an odd multiple of pi/2, so that Stim can run the circuit."""
+    rng = random.Random(seed)
+    return circuit.assign_parameters([rng.choice((1, 3)) * math.pi / 2 for _ in circuit.parameters])

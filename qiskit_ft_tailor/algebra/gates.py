@@ -1,0 +1,194 @@
+"""Reading Qiskit instructions as :mod:`.ops`."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from qiskit import QuantumCircuit
+from qiskit.circuit import Barrier as QiskitBarrier
+from qiskit.circuit import CircuitInstruction, Delay, Gate, ParameterExpression, Store
+from qiskit.circuit import Measure as QiskitMeasure
+from qiskit.circuit import Reset as QiskitReset
+from qiskit.circuit.library import UnitaryGate
+from qiskit.quantum_info import Clifford
+
+from qiskit_ft_tailor.algebra.local_cliffords import TURN, H
+from qiskit_ft_tailor.algebra.ops import (
+    QUARTER,
+    Angle,
+    Barrier,
+    Controlled,
+    Local,
+    Measure,
+    Op,
+    Reset,
+    Rotation,
+    Swap,
+    quarter_turns,
+    relabel,
+)
+from qiskit_ft_tailor.algebra.paulis import X, Y, Z
+
+
+class UnsupportedInstruction(ValueError):
+    """An instruction that has no reading as gates, measurements and resets."""
+
+
+LOCAL_GATES = {
+    "id": 0,
+    "h": H,
+    "x": TURN[X][2],
+    "y": TURN[Y][2],
+    "z": TURN[Z][2],
+    "s": TURN[Z][1],
+    "sdg": TURN[Z][3],
+    "sx": TURN[X][1],
+    "sxdg": TURN[X][3],
+}
+ROTATION_GATES = {
+    "rz": (Z,),
+    "rx": (X,),
+    "ry": (Y,),
+    "p": (Z,),
+    "u1": (Z,),
+    "rzz": (Z, Z),
+    "rxx": (X, X),
+    "ryy": (Y, Y),
+    "rzx": (Z, X),
+}
+_CONTROLLED_GATES = {"cx": X, "cy": Y, "cz": Z}
+_CONTROLLED_ROTATIONS = {"crx": X, "cry": Y, "crz": Z, "cp": Z, "cu1": Z}
+
+#: An instruction, the indices of its qubits, and the operations that it stands for.
+Reading = tuple[CircuitInstruction, tuple[int, ...], Sequence[Op]]
+
+
+def read_instructions(circuit: QuantumCircuit, tolerance: float = 1e-9) -> Iterator[Reading]:
+    """Read each instruction in turn.
+
+    An angle within ``tolerance`` of a multiple of pi/2 becomes that multiple, and a one-qubit
+    rotation by such an angle becomes a :class:`.Local`.
+    """
+    qubit_index = {qubit: i for i, qubit in enumerate(circuit.qubits)}.__getitem__
+    clbit_index = {clbit: i for i, clbit in enumerate(circuit.clbits)}.__getitem__
+    for instruction in circuit.data:
+        qubits = tuple(map(qubit_index, instruction.qubits))
+        ops = None
+        if instruction.is_standard_gate():
+            ops = _standard(instruction.name, instruction.params, qubits, tolerance)
+        if ops is None:
+            clbits = tuple(map(clbit_index, instruction.clbits))
+            ops = _other(instruction, qubits, clbits, tolerance)
+        yield instruction, qubits, ops
+
+
+def read_ops(circuit: QuantumCircuit, tolerance: float = 1e-9) -> list[Op]:
+    """The whole circuit as one list of operations."""
+    return [op for _, _, ops in read_instructions(circuit, tolerance) for op in ops]
+
+
+def as_angle(value: Any, role: str) -> Angle:
+    """A finite float, or an expression that still has parameters."""
+    if isinstance(value, ParameterExpression) and value.parameters:
+        return value
+    try:
+        angle = float(value)
+    except (TypeError, ValueError):
+        angle = math.nan
+    if not math.isfinite(angle):
+        raise UnsupportedInstruction(f"{role} has the angle {value!r}. Give a finite real number.")
+    return angle
+
+
+def rotation_ops(
+    qubits: tuple[int, ...], letters: tuple[int, ...], angle: Angle, tolerance: float
+) -> list[Op]:
+    """A rotation in its plainest form: nothing, one-qubit Cliffords, or itself."""
+    turns = quarter_turns(angle, tolerance)
+    if turns is None:
+        return [Rotation(qubits, letters, angle)]
+    if turns == 0:
+        return []
+    if turns == 2 or len(qubits) == 1:
+        return [Local(q, TURN[letter][turns]) for q, letter in zip(qubits, letters, strict=True)]
+    return [Rotation(qubits, letters, QUARTER if turns == 1 else -QUARTER)]
+
+
+def euler_ops(qubit: int, theta: Angle, phi: Angle, lam: Angle, tolerance: float) -> list[Op]:
+    """Rz(phi) Ry(theta) Rz(lam), with the two Z rotations joined where theta lets them meet."""
+    turns = quarter_turns(theta, tolerance)
+    if turns in (0, 2):
+        lam, phi = lam + phi if turns == 0 else lam - phi, 0.0
+    steps = ((Z, lam), (Y, theta), (Z, phi))
+    return [op for axis, angle in steps for op in rotation_ops((qubit,), (axis,), angle, tolerance)]
+
+
+def _standard(
+    name: str, params: Sequence[Any], qubits: tuple[int, ...], tolerance: float
+) -> list[Op] | None:
+    if name in LOCAL_GATES:
+        return [Local(qubits[0], LOCAL_GATES[name])]
+    if name in _CONTROLLED_GATES:
+        return [Controlled(qubits[0], Z, qubits[1], _CONTROLLED_GATES[name])]
+    angles = [as_angle(value, f"Gate '{name}'") for value in params]
+    if name in ROTATION_GATES:
+        return rotation_ops(qubits, ROTATION_GATES[name], angles[0], tolerance)
+    if name in ("u", "u2", "u3"):
+        theta, phi, lam = [QUARTER, *angles][-3:]
+        return euler_ops(qubits[0], theta, phi, lam, tolerance)
+    if name in _CONTROLLED_ROTATIONS:
+        letter, half = _CONTROLLED_ROTATIONS[name], angles[0] / 2
+        return [
+            *rotation_ops(qubits[:1], (Z,), half if name in ("cp", "cu1") else 0.0, tolerance),
+            *rotation_ops(qubits[1:], (letter,), half, tolerance),
+            *rotation_ops(qubits, (Z, letter), -half, tolerance),
+        ]
+    if name == "swap":
+        return [Swap(*qubits)]
+    if name == "global_phase":
+        return []
+    return None
+
+
+def refuse_classical(instruction: CircuitInstruction) -> None:
+    """Raise for control flow and classical assignments."""
+    if instruction.is_control_flow() or isinstance(instruction.operation, Store):
+        raise UnsupportedInstruction(
+            f"Classical control is not supported, and the circuit has '{instruction.name}'. "
+            "Unroll loops and boxes, and replace a conditional gate by a quantum-controlled one."
+        )
+
+
+def _other(
+    instruction: CircuitInstruction,
+    qubits: tuple[int, ...],
+    clbits: tuple[int, ...],
+    tolerance: float,
+) -> list[Op]:
+    operation = instruction.operation
+    if isinstance(operation, QiskitBarrier):
+        return [Barrier(qubits)]
+    if isinstance(operation, QiskitMeasure):
+        return [Measure(qubits[0], clbits[0])]
+    if isinstance(operation, QiskitReset):
+        return [Reset(qubits[0])]
+    if isinstance(operation, Delay):
+        return [Barrier(qubits, (operation.duration, operation.unit))]
+    refuse_classical(instruction)
+    if isinstance(operation, Clifford):
+        definition = operation.to_circuit()
+    else:
+        definition = getattr(operation, "definition", None)
+    if definition is None and isinstance(operation, Gate) and hasattr(operation, "__array__"):
+        definition = UnitaryGate(operation.to_matrix()).definition
+    if definition is None:
+        raise UnsupportedInstruction(
+            f"Instruction '{operation.name}' is opaque: it has no definition and no matrix. "
+            "Give it a definition, or remove it."
+        )
+    return [
+        Measure(qubits[op.qubit], clbits[op.clbit])
+        if isinstance(op, Measure)
+        else relabel(op, qubits.__getitem__)
+        for op in read_ops(definition, tolerance)
+    ]

@@ -1,0 +1,96 @@
+"""The few operations that every circuit is reduced to, on integer qubits and up to global phase."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from qiskit.circuit import ParameterExpression
+
+from qiskit_ft_tailor.algebra.paulis import PackedPauli
+
+Angle = float | ParameterExpression
+QUARTER = math.pi / 2
+
+
+class Local(NamedTuple):
+    """A one-qubit Clifford, by its number in :mod:`.local_cliffords`."""
+
+    qubit: int
+    clifford: int
+
+
+class Controlled(NamedTuple):
+    """``letter_b`` on b where ``letter_a`` on a is -1. Symmetric; CX is (a, Z, b, X)."""
+
+    a: int
+    letter_a: int
+    b: int
+    letter_b: int
+
+
+class Swap(NamedTuple):
+    a: int
+    b: int
+
+
+class Rotation(NamedTuple):
+    """``exp(-i angle/2 P)``, where P has these letters on these qubits."""
+
+    qubits: tuple[int, ...]
+    letters: tuple[int, ...]
+    angle: Angle
+
+    @classmethod
+    def about(cls, axis: PackedPauli, angle: Angle) -> "Rotation":
+        """The rotation about a signed Hermitian operator."""
+        return cls(*axis.support(), -angle if axis.negative else angle)
+
+    @property
+    def axis(self) -> PackedPauli:
+        return PackedPauli.of(self.qubits, self.letters)
+
+
+class Measure(NamedTuple):
+    qubit: int
+    clbit: int
+
+
+class Reset(NamedTuple):
+    qubit: int
+
+
+class Barrier(NamedTuple):
+    """Nothing is moved across it. With a ``delay`` (duration, unit), its qubits also wait."""
+
+    qubits: tuple[int, ...]
+    delay: tuple[object, str] | None = None
+
+
+Op = Local | Controlled | Swap | Rotation | Measure | Reset | Barrier
+
+
+def quarter_turns(angle: Angle, tolerance: float = 1e-9) -> int | None:
+    """The angle in quarter turns, 0 to 3, or None if it is symbolic or no multiple of pi/2."""
+    if not isinstance(angle, float):
+        return None
+    turns = round(angle / QUARTER)
+    return turns & 3 if abs(angle - turns * QUARTER) <= tolerance else None
+
+
+def qubits_of(op: Op) -> Sequence[int]:
+    if isinstance(op, Rotation | Barrier):
+        return op.qubits
+    if isinstance(op, Controlled | Swap):
+        return (op.a, op.b)
+    return (op.qubit,)
+
+
+def relabel(op: Op, place: Callable[[int], int]) -> Op:
+    """The same operation with qubit q moved to ``place(q)``."""
+    if isinstance(op, Rotation):
+        return Rotation(tuple(map(place, op.qubits)), op.letters, op.angle)
+    if isinstance(op, Barrier):
+        return Barrier(tuple(map(place, op.qubits)), op.delay)
+    if isinstance(op, Controlled | Swap):
+        return op._replace(a=place(op.a), b=place(op.b))
+    return op._replace(qubit=place(op.qubit))

@@ -1,0 +1,1 @@
+"""Stabilizer codes and their families."""

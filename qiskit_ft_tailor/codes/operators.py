@@ -1,0 +1,32 @@
+"""A code as the compiler sees it: packed, with independent generators."""
+
+from dataclasses import dataclass
+
+from qiskit_ft_tailor.algebra.gf2 import bits
+from qiskit_ft_tailor.algebra.paulis import PackedPauli, product
+
+
+@dataclass(frozen=True)
+class CodeOperators:
+    n: int
+    stabilizers: tuple[PackedPauli, ...]
+    logical_x: tuple[PackedPauli, ...]
+    logical_z: tuple[PackedPauli, ...]
+
+    @property
+    def k(self) -> int:
+        return len(self.logical_x)
+
+    @property
+    def logicals(self) -> tuple[PackedPauli, ...]:
+        return self.logical_x + self.logical_z
+
+    def physical(self, logical: PackedPauli) -> PackedPauli:
+        """A logical Pauli with each X and Z replaced by the code's own, sign included."""
+        return product(
+            (
+                PackedPauli(phase=logical.phase),
+                *(self.logical_x[i] for i in bits(logical.x)),
+                *(self.logical_z[i] for i in bits(logical.z)),
+            )
+        )

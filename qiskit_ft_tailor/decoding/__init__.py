@@ -1,0 +1,1 @@
+"""From physical shots to logical results."""

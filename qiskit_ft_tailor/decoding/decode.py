@@ -1,0 +1,114 @@
+"""Physical shots to logical counts."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from qiskit import QuantumCircuit
+from qiskit.primitives import BitArray, PubResult
+
+from qiskit_ft_tailor.decoding.shots import read_shots
+from qiskit_ft_tailor.faults.encoding import Encoding
+
+
+@dataclass(frozen=True)
+class DecodedResult:
+    """The logical result of a run.
+
+    Attributes:
+        counts: The accepted shots, keyed as the logical circuit's own counts would be.
+        shots: The number of shots, accepted or not.
+    """
+
+    counts: dict[str, int]
+    shots: int
+
+    @property
+    def accepted(self) -> int:
+        """The number of shots that passed every check."""
+        return sum(self.counts.values())
+
+    @property
+    def acceptance(self) -> float:
+        """The share of shots that passed every check."""
+        return self.accepted / self.shots
+
+
+def decode(
+    physical: QuantumCircuit,
+    data: Mapping[Any, int] | PubResult | BitArray,
+    *,
+    correct: bool = False,
+) -> DecodedResult:
+    """Reject the shots that trip a check, and read the logical bits of the rest.
+
+    If every shot is rejected, the counts are empty and a ``RuntimeWarning`` says so.
+
+    Args:
+        physical: The encoded circuit that was run. Its parameters may be bound or not.
+        data: Its counts, its Sampler pub result, or one ``BitArray`` from that result.
+        correct: Correct errors where the code can, instead of rejecting. The Iceberg code has
+            distance 2 and can correct none, so its shots are rejected either way.
+    """
+    encoding = Encoding.of(physical)
+    if encoding.stays_encoded:
+        raise ValueError(
+            f"Circuit {physical.name!r} stays encoded, because its logical circuit measures "
+            "nothing. Add measurements to the logical circuit, and encode it again."
+        )
+    rows, weights = read_shots(data, physical, encoding)
+    shots = int(weights.sum())
+    if not shots:
+        raise ValueError("The results hold no shots.")
+
+    columns = np.ascontiguousarray(rows.T[::-1])
+    accepted = weights > 0
+    for check in encoding.checks:
+        accepted &= _parity(columns, check) == 0
+    if not accepted.any():
+        warnings.warn(
+            f"All {shots} shots were rejected. Either the noise is too strong for this circuit "
+            "(take more shots, or shorten it), or the results come from another circuit.",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+        return DecodedResult({}, shots)
+
+    columns = np.compress(accepted, columns, axis=1)
+    values = [_parity(columns, clbits) ^ np.uint8(flip) for clbits, flip in encoding.outputs]
+    return DecodedResult(_tally(values, weights[accepted], encoding.register_sizes), shots)
+
+
+def _parity(columns: NDArray[np.uint8], clbits: Sequence[int]) -> NDArray[np.uint8]:
+    """The XOR of some bits in every shot; ``columns[i]`` holds bits 8i to 8i+7."""
+    masks: dict[int, int] = {}
+    for clbit in clbits:
+        masks[clbit >> 3] = masks.get(clbit >> 3, 0) ^ 1 << (clbit & 7)
+    total = np.zeros(columns.shape[1], dtype=np.uint8)
+    for byte, mask in masks.items():
+        total ^= columns[byte] & np.uint8(mask)
+    for shift in (4, 2, 1):
+        total ^= total >> np.uint8(shift)
+    return total & np.uint8(1)
+
+
+def _tally(
+    values: Sequence[NDArray[np.uint8]], weights: NDArray[np.int64], register_sizes: Sequence[int]
+) -> dict[str, int]:
+    """Counts keyed by bit string, given each bit's value in each shot."""
+    words = np.zeros(((len(values) + 63) // 64, len(weights)), dtype=np.uint64)
+    for bit, value in enumerate(values):
+        words[bit >> 6] |= value.astype(np.uint64) << np.uint64(bit & 63)
+    order = np.argsort(words[0]) if len(words) == 1 else np.lexsort(words)
+    words = words[:, order]
+    starts = np.flatnonzero(np.append(True, (words[:, 1:] != words[:, :-1]).any(axis=0)))
+    totals = np.add.reduceat(weights[order], starts)
+
+    distinct = np.ascontiguousarray(words[:, starts].T, dtype="<u8").view(np.uint8)
+    digits = np.unpackbits(distinct, axis=1, count=len(values), bitorder="little") + ord("0")
+    digits = np.insert(digits, np.cumsum(register_sizes)[:-1], ord(" "), axis=1)
+    lines = np.insert(digits[:, ::-1], digits.shape[1], ord("\n"), axis=1)
+    return dict(zip(lines.tobytes().decode().splitlines(), totals.tolist(), strict=True))

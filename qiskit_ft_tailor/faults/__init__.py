@@ -1,0 +1,1 @@
+"""The noise model, the fault engine and the certificate."""

@@ -1,0 +1,179 @@
+"""The certificate: which single faults can go unnoticed, and what they cost."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from qiskit import QuantumCircuit
+from qiskit.transpiler import Target
+
+from qiskit_ft_tailor.algebra.gates import read_instructions
+from qiskit_ft_tailor.algebra.paulis import NAMES, PackedPauli
+from qiskit_ft_tailor.faults.encoding import Encoding, code_qubits
+from qiskit_ft_tailor.faults.engine import Claim, Site, analyse
+from qiskit_ft_tailor.faults.noise import DEFAULT_STRENGTH, Noise, standard_weight
+
+_SHOWN = 5
+
+
+@dataclass(frozen=True)
+class Fault:
+    """A single fault that trips no check and may change the result.
+
+    Attributes:
+        index: The position in ``circuit.data`` of the instruction that the fault follows, or None
+            for a qubit's initialisation.
+        gate: That instruction's name, or ``"init"``.
+        qubits: The indices of its qubits.
+        pauli: The fault as a Qiskit label: ``qubits[0]`` is on the right. A flipped
+            initialisation, reset or measurement is ``"X"``.
+        weight: Its chance in the standard model, in units of p.
+        probability: Its chance under the noise that the certificate was computed for.
+    """
+
+    index: int | None
+    gate: str
+    qubits: tuple[int, ...]
+    pauli: str
+    weight: float
+    probability: float
+
+    def __str__(self) -> str:
+        letters = zip(reversed(self.pauli), self.qubits, strict=True)
+        error = " ".join(f"{letter}{qubit}" for letter, qubit in letters if letter != "I")
+        where = "" if self.index is None else f" (instruction {self.index})"
+        return f"{error} after {self.gate} on {', '.join(map(str, self.qubits))}{where}"
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """The single-fault analysis of a circuit. ``print`` it for a report.
+
+    Attributes:
+        first_order: c1 in P(accepted and wrong) <= c1 p + O(p^2), in the standard model.
+        undetected: Every fault that counts towards c1, in circuit order.
+        rotations: The number of non-Clifford or symbolic rotations.
+        problems: Checks and results that do not work even without faults. The other figures are
+            computed without trusting those checks.
+        predicted_error: An estimate of the chance that an accepted shot holds an error.
+        predicted_acceptance: An estimate of the share of shots that are accepted.
+    """
+
+    first_order: float
+    undetected: tuple[Fault, ...] = field(repr=False)
+    rotations: int
+    problems: tuple[str, ...]
+    predicted_error: float
+    predicted_acceptance: float
+
+    @property
+    def is_fault_tolerant(self) -> bool:
+        """Whether the circuit is Clifford, its checks work, and no single fault goes unnoticed."""
+        return not (self.undetected or self.rotations or self.problems)
+
+    @property
+    def floor(self) -> float:
+        """The c1 of the rotations' own axes on native two-qubit gates: rotations / 15."""
+        return self.rotations / 15
+
+    def __str__(self) -> str:
+        if self.is_fault_tolerant:
+            lines = ["Fault-tolerant: every single fault is detected or harmless."]
+        else:
+            lines = [f"Not fault-tolerant: {len(self.undetected)} single faults can go unnoticed."]
+        lines += [f"  BROKEN: {problem}" for problem in self.problems]
+        floor = f" (floor {self.floor:.4g}, from {self.rotations} non-Clifford rotations)"
+        lines.append(f"  c1 = {self.first_order:.4g}{floor if self.rotations else ''}")
+        lines.append(
+            f"  predicted: error {self.predicted_error:.2g}, "
+            f"acceptance {self.predicted_acceptance:.2g}"
+        )
+        by_gate: Counter[str] = Counter(fault.gate for fault in self.undetected)
+        if by_gate:
+            lines.append("  by gate: " + ", ".join(f"{g} {n}" for g, n in by_gate.most_common()))
+        lines += [f"    {fault}" for fault in self.undetected[:_SHOWN]]
+        if len(self.undetected) > _SHOWN:
+            lines.append(f"    ... and {len(self.undetected) - _SHOWN} more in .undetected")
+        return "\n".join(lines)
+
+
+def certify(
+    physical: QuantumCircuit, *, target: Target | None = None, p: float = DEFAULT_STRENGTH
+) -> Certificate:
+    """Find every single fault that can change an encoded circuit's result without being noticed.
+
+    The analysis reads the gates that the circuit has now. It may list a fault that happens to be
+    harmless at the circuit's angles, and never leaves out a harmful one. A circuit that stays
+    encoded is judged as if a perfect syndrome round followed it.
+
+    Args:
+        physical: An encoded circuit.
+        target: A device whose error rates replace the standard model in the probabilities and
+            predictions. ``first_order`` is always in the standard model.
+        p: The strength of the standard model.
+    """
+    encoding = Encoding.of(physical)
+    return certify_encoding(physical, encoding, code_qubits(physical), Noise(p, target))
+
+
+def certify_encoding(
+    physical: QuantumCircuit, encoding: Encoding, places: Sequence[int], noise: Noise
+) -> Certificate:
+    """The certificate of an encoded circuit whose code qubit i ends on qubit ``places[i]``."""
+    stabilizers: Sequence[PackedPauli] = ()
+    logicals: Sequence[PackedPauli] = ()
+    if encoding.stays_encoded:
+        code, k = encoding.code, encoding.num_logical
+        stabilizers = _placed(code.stabilizers, places)
+        logicals = _placed(code.logical_x[:k] + code.logical_z[:k], places)
+    outputs = [output.clbits for output in encoding.outputs]
+    claim = Claim(encoding.checks, outputs, None, stabilizers, logicals)
+    return certify_claim(physical, claim, noise)
+
+
+def _placed(paulis: Sequence[PackedPauli], places: Sequence[int]) -> list[PackedPauli]:
+    supports = (pauli.support() for pauli in paulis)
+    return [PackedPauli.of([places[q] for q in qubits], letters) for qubits, letters in supports]
+
+
+def certify_claim(circuit: QuantumCircuit, claim: Claim, noise: Noise) -> Certificate:
+    """The certificate of any circuit, given what it is meant to keep."""
+    sites = [Site(item.name, qubits, ops) for item, qubits, ops in read_instructions(circuit)]
+    analysis = analyse(sites, circuit.num_qubits, claim, noise)
+    faults = tuple(
+        Fault(
+            index=None if leak.site < 0 else leak.site,
+            gate=leak.name,
+            qubits=leak.qubits,
+            pauli="".join(NAMES[letter] for letter in reversed(leak.letters)),
+            weight=standard_weight(leak.name, len(leak.qubits)) * leak.share,
+            probability=noise.rate(leak.name, leak.qubits) * leak.share,
+        )
+        for leak in analysis.leaks
+    )
+    problems = [f"classical bit {clbit} is never measured" for clbit in analysis.unwritten_clbits]
+    for check in analysis.broken_checks:
+        if check < len(claim.checks):
+            name = f"the check on classical bits {list(claim.checks[check])}"
+        else:
+            name = f"stabilizer {check - len(claim.checks)} of the final state"
+        problems.append(f"{name} is not known to pass without faults")
+
+    # Two faults with the same syndrome hide each other; every such pair is counted as an error.
+    rates = analysis.syndrome_rates.values()
+    pairs = math.fsum(rate * rate for rate in rates) / 2
+    singles = math.fsum(fault.probability for fault in faults)
+    hidden = math.fsum(_log_cosh(rate) for rate in rates)
+    return Certificate(
+        first_order=math.fsum(fault.weight for fault in faults),
+        undetected=faults,
+        rotations=analysis.rotations,
+        problems=tuple(problems),
+        predicted_error=-math.expm1(-singles - pairs),
+        predicted_acceptance=math.exp(hidden - math.fsum(rates)),
+    )
+
+
+def _log_cosh(value: float) -> float:
+    return value + math.log1p(math.exp(-2 * value)) - math.log(2)

@@ -1,0 +1,122 @@
+"""The record that an encoded circuit carries in its metadata, and its stored format."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from qiskit import QuantumCircuit
+
+from qiskit_ft_tailor.codes.families import iceberg_operators
+from qiskit_ft_tailor.codes.operators import CodeOperators
+
+METADATA_KEY = "ft_tailor"
+FORMAT_VERSION = 1
+
+
+class Parity(NamedTuple):
+    """The XOR of some classical bits, and of ``flip``."""
+
+    clbits: tuple[int, ...] = ()
+    flip: bool = False
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """How to read an encoded circuit.
+
+    Attributes:
+        n: The size of the Iceberg block.
+        num_logical: The qubits of the logical circuit.
+        num_clbits: The classical bits of the physical circuit.
+        checks: Sets of physical bits whose parity is 0 when nothing fails.
+        outputs: The value of each classical bit of the logical circuit.
+        register_sizes: How those bits are grouped in a counts key, lowest first.
+        stays_encoded: Whether the circuit ends with its state still in the code.
+        source: A digest of the circuit's gates, which tells its results from another's.
+    """
+
+    n: int
+    num_logical: int
+    num_clbits: int
+    checks: tuple[tuple[int, ...], ...]
+    outputs: tuple[Parity, ...]
+    register_sizes: tuple[int, ...]
+    stays_encoded: bool
+    source: str
+
+    @property
+    def code(self) -> CodeOperators:
+        return iceberg_operators(self.n)
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "version": FORMAT_VERSION,
+            "code": {"name": "iceberg", "n": self.n},
+            "num_logical": self.num_logical,
+            "num_clbits": self.num_clbits,
+            "checks": [list(check) for check in self.checks],
+            "outputs": [{"clbits": list(o.clbits), "flip": bool(o.flip)} for o in self.outputs],
+            "register_sizes": list(self.register_sizes),
+            "stays_encoded": self.stays_encoded,
+            "source": self.source,
+        }
+
+    @classmethod
+    def from_json(cls, record: Any) -> "Encoding":
+        try:
+            if record["version"] != FORMAT_VERSION:
+                raise ValueError(
+                    f"The circuit's encoding has format version {record['version']!r}, and this "
+                    f"release reads version {FORMAT_VERSION}. Upgrade qiskit-ft-tailor."
+                )
+            encoding = cls(
+                n=record["code"]["n"],
+                num_logical=record["num_logical"],
+                num_clbits=record["num_clbits"],
+                checks=tuple(tuple(check) for check in record["checks"]),
+                outputs=tuple(Parity(tuple(o["clbits"]), o["flip"]) for o in record["outputs"]),
+                register_sizes=tuple(record["register_sizes"]),
+                stays_encoded=record["stays_encoded"],
+                source=record["source"],
+            )
+            groups = encoding.checks + tuple(output.clbits for output in encoding.outputs)
+            if not all(0 <= clbit < encoding.num_clbits for group in groups for clbit in group):
+                raise IndexError("a classical bit is out of range")
+        except (KeyError, TypeError, IndexError) as error:
+            raise ValueError(
+                f"metadata[{METADATA_KEY!r}] is damaged ({error!r}). Encode the circuit again."
+            ) from None
+        return encoding
+
+    @classmethod
+    def of(cls, physical: QuantumCircuit) -> "Encoding":
+        """The record of an encoded circuit."""
+        if not isinstance(physical, QuantumCircuit):
+            raise TypeError(f"Expected one encoded QuantumCircuit, not {type(physical).__name__}.")
+        if METADATA_KEY not in physical.metadata:
+            raise ValueError(
+                f"Circuit {physical.name!r} is not encoded: its metadata has no {METADATA_KEY!r} "
+                "entry. Pass the circuit that transpile(..., init_method='ft_tailor') returned."
+            )
+        encoding = cls.from_json(physical.metadata[METADATA_KEY])
+        if physical.num_clbits != encoding.num_clbits:
+            raise ValueError(
+                f"Circuit {physical.name!r} has {physical.num_clbits} classical bits, but was "
+                f"encoded with {encoding.num_clbits}. Add or remove measurements in the logical "
+                "circuit, and encode it again."
+            )
+        return encoding
+
+
+def digest(description: object) -> str:
+    """A short, stable name for JSON-able data."""
+    return hashlib.sha256(json.dumps(description).encode()).hexdigest()[:16]
+
+
+def code_qubits(physical: QuantumCircuit) -> list[int]:
+    """The indices of the qubits that hold the code's qubits 0 to n-1 when the circuit ends."""
+    n = Encoding.of(physical).n
+    if physical.layout is None:
+        return list(range(n))
+    return list(physical.layout.final_index_layout()[:n])

@@ -1,0 +1,60 @@
+"""The noise model: how likely a fault is at each place in a circuit."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from qiskit.transpiler import Target
+
+DEFAULT_STRENGTH = 1e-3
+#: The name under which a qubit's initialisation appears among the places that can fail.
+INITIALISATION = "init"
+FLIPS = (INITIALISATION, "reset", "measure")
+NOISELESS = ("barrier", "delay", "global_phase")
+
+
+def standard_weight(name: str, num_qubits: int) -> float:
+    """The chance of any fault after an instruction in the standard model, in units of p."""
+    if name in NOISELESS or not num_qubits:
+        return 0.0
+    return 0.1 if num_qubits == 1 and name not in FLIPS else 1.0
+
+
+@dataclass(frozen=True)
+class Noise:
+    """The standard model at strength ``p``, replaced by a target's own rates where it has them.
+
+    ``places`` gives the target's qubit for each qubit of a circuit that is not laid out yet.
+    """
+
+    p: float = DEFAULT_STRENGTH
+    target: Target | None = None
+    places: Sequence[int] | None = None
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.p <= 0.5:
+            raise ValueError(f"The noise strength must be between 0 and 0.5, not {self.p!r}.")
+
+    def rate(self, name: str, qubits: tuple[int, ...]) -> float:
+        """The chance of any fault after this instruction."""
+        weight = standard_weight(name, len(qubits))
+        listed = "reset" if name == INITIALISATION else name
+        if weight and self.target is not None and listed in self.target:
+            if self.places is not None:
+                qubits = tuple(self.places[qubit] for qubit in qubits)
+            error: float | None = getattr(self.target[listed].get(qubits), "error", None)
+            if error is not None:
+                # A gate's error is its average infidelity, d/(d+1) of the chance of a Pauli fault.
+                return error if name in FLIPS else min(1.0, error * (1 + 0.5 ** len(qubits)))
+        return weight * self.p
+
+    def typical_strength(self) -> float:
+        """The median rate of the target's two-qubit gates, or ``p``."""
+        if self.target is None:
+            return self.p
+        rates = sorted(
+            self.rate(name, qubits)
+            for name in self.target
+            for qubits in self.target[name]
+            if qubits is not None and len(qubits) == 2
+        )
+        return rates[len(rates) // 2] if rates else self.p

@@ -1,0 +1,1 @@
+"""Plain functions from a code and a request to a physical circuit."""

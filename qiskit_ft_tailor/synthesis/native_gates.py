@@ -1,0 +1,191 @@
+"""What a device can run, and the cheapest way to write each Clifford in it."""
+
+import heapq
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from itertools import product
+from typing import NamedTuple
+
+from qiskit.circuit import Gate
+from qiskit.circuit.library import get_standard_gate_name_mapping
+from qiskit.quantum_info import Clifford
+
+from qiskit_ft_tailor.algebra.frame import CliffordFrame
+from qiskit_ft_tailor.algebra.gates import LOCAL_GATES, ROTATION_GATES, read_ops
+from qiskit_ft_tailor.algebra.local_cliffords import ALL, INVERSE, PREIMAGE, THEN, TURN
+from qiskit_ft_tailor.algebra.ops import QUARTER, Controlled, Local, Rotation, Swap
+from qiskit_ft_tailor.algebra.paulis import LETTERS, Y, Z
+
+_ANGLES = (0.0, QUARTER, 2 * QUARTER, -QUARTER)
+
+
+@dataclass(frozen=True)
+class GateSet:
+    """The names of a device's gates: those it has everywhere, and those on each directed edge."""
+
+    everywhere: frozenset[str]
+    on_edges: Mapping[tuple[int, int], frozenset[str]] = field(default_factory=dict)
+
+    def between(self, a: int, b: int) -> frozenset[str]:
+        return self.on_edges.get((a, b), frozenset() if (b, a) in self.on_edges else self.everywhere)
+
+
+#: The gates used when no device is given.
+DEFAULT_GATES = GateSet(
+    frozenset({*LOCAL_GATES, "rx", "ry", "rz", "cx", "cz", "rxx", "ryy", "rzz", "swap"})
+)
+
+
+class NativeGate(NamedTuple):
+    name: str
+    params: tuple[float, ...] = ()
+
+
+@cache
+def standard_gate(name: str) -> Gate:
+    return get_standard_gate_name_mapping()[name]
+
+
+class Alignment(NamedTuple):
+    """Gates that bring a postponed qubit's letter onto a native one."""
+
+    cost: float
+    word: tuple[NativeGate, ...]
+    owed: int
+    negative: bool
+
+
+class OneQubitGates:
+    """Shortest words for one-qubit Cliffords in a set of gates."""
+
+    def __init__(self, names: frozenset[str]) -> None:
+        generators: dict[NativeGate, int] = {}
+        for tier in _generator_tiers(names):
+            generators |= tier
+            self.words = _shortest_words(generators)
+            if len(self.words) == len(ALL):
+                break
+        #: The gate for a rotation about each letter that has one.
+        self.rotations = {
+            letters[0]: name
+            for name, letters in reversed(ROTATION_GATES.items())
+            if len(letters) == 1 and name in names
+        } or {Z: "rz"}
+        self._alignments: dict[tuple[int, int, int], Alignment] = {}
+
+    def align(self, owed: int, letter: int, native: int) -> Alignment:
+        """The cheapest word after which ``letter``, seen through what is owed, is +-``native``."""
+        key = (owed, letter, native)
+        if key not in self._alignments:
+            options = []
+            for clifford, (cost, word) in self.words.items():
+                left = THEN[INVERSE[clifford]][owed]
+                seen, negative = PREIMAGE[left][letter]
+                if seen == native:
+                    options.append(Alignment(cost, word, left, negative))
+            self._alignments[key] = min(options)
+        return self._alignments[key]
+
+    def align_positive(self, owed: int) -> Alignment:
+        """The cheapest word after which all that is owed commutes with measuring Z."""
+        return min(
+            Alignment(*self.words[THEN[owed][INVERSE[left]]], left, False) for left in TURN[Z]
+        )
+
+
+one_qubit_gates = cache(OneQubitGates)
+
+
+def _generator_tiers(names: frozenset[str]) -> list[dict[NativeGate, int]]:
+    """Cliffords by preference: named gates before angles, so that stabilizer simulators run them."""
+
+    def turns(*family: str) -> dict[NativeGate, int]:
+        return {
+            NativeGate(name, (_ANGLES[m],)): TURN[ROTATION_GATES[name][0]][m]
+            for name in family
+            if name in names
+            for m in (1, 2, 3)
+        }
+
+    named = {NativeGate(name): c for name, c in LOCAL_GATES.items() if c and name in names}
+    euler = {
+        NativeGate(name, (_ANGLES[a], _ANGLES[b], _ANGLES[c])): THEN[TURN[Z][c]][
+            THEN[TURN[Y][a]][TURN[Z][b]]
+        ]
+        for name in sorted(names & {"u", "u3"})[:1]
+        for a, b, c in product(range(3), range(4), range(4))
+    }
+    left_to_qiskit = {NativeGate(name): LOCAL_GATES[name] for name in ("h", "s", "sdg")}
+    return [named, turns("rz"), turns("rx", "ry"), euler, turns("p", "u1"), left_to_qiskit]
+
+
+def _shortest_words(
+    generators: Mapping[NativeGate, int],
+) -> dict[int, tuple[float, tuple[NativeGate, ...]]]:
+    words: dict[int, tuple[float, tuple[NativeGate, ...]]] = {}
+    heap: list[tuple[float, tuple[NativeGate, ...], int]] = [(0.0, (), 0)]
+    while heap:
+        cost, word, clifford = heapq.heappop(heap)
+        if clifford not in words:
+            words[clifford] = (cost, word)
+            for gate, step in generators.items():
+                # Hardware turns about Z in software, so at equal length those are better.
+                price = 0.875 if step in TURN[Z] else 1.0
+                heapq.heappush(heap, (cost + price, (*word, gate), THEN[clifford][step]))
+    return words
+
+
+class Form(NamedTuple):
+    """A native two-qubit gate as seen from an ordered pair of qubits.
+
+    It acts along ``letters``. An entangling Clifford is the controlled gate on those letters, and
+    then the one-qubit Cliffords ``extras``.
+    """
+
+    gate: NativeGate
+    reversed: bool
+    letters: tuple[int, ...]
+    extras: tuple[int, ...] = (0, 0)
+
+
+class PairGates(NamedTuple):
+    entanglers: tuple[Form, ...]
+    rotations: tuple[Form, ...]
+    has_swap: bool
+
+
+_ENTANGLER_TIERS = (("cx", "cz"), ("ecr",), ("cy",), ("rzz", "rxx", "ryy", "rzx"))
+_ROTATION_TIERS = (("rzz", "rxx", "ryy"), ("rzx",))
+
+
+@cache
+def pair_gates(forward: frozenset[str], backward: frozenset[str]) -> PairGates:
+    """The ways to act on a pair, given the gates in each direction. ``cx`` is the last resort."""
+
+    def first(tiers: tuple[tuple[str, ...], ...]) -> list[tuple[str, bool]]:
+        sides = ((forward, False), (backward, True))
+        options = ([(g, back) for names, back in sides for g in tier if g in names] for tier in tiers)
+        return next(filter(None, options), [])
+
+    entanglers = [_entangler(*option) for option in first(_ENTANGLER_TIERS) or [("cx", False)]]
+    rotations = [
+        Form(NativeGate(name), back, ROTATION_GATES[name][:: -1 if back else 1])
+        for name, back in first(_ROTATION_TIERS)
+    ]
+    return PairGates(tuple(entanglers), tuple(rotations), "swap" in forward)
+
+
+def _entangler(name: str, back: bool) -> Form:
+    params = (QUARTER,) * len(standard_gate(name).params)
+    ops = read_ops(Clifford(standard_gate(name).base_class(*params)).to_circuit())
+    for letters in product(LETTERS, LETTERS):
+        frame = CliffordFrame((0, 1))
+        for op in (Controlled(0, letters[0], 1, letters[1]), *ops):
+            if isinstance(op, Local | Controlled | Swap | Rotation):
+                frame.append(op)
+        if frame.is_local(0):
+            extras = (frame.take_local(0), frame.take_local(1))
+            order = -1 if back else 1
+            return Form(NativeGate(name, params), back, letters[::order], extras[::order])
+    raise ValueError(f"Gate '{name}' is not a controlled Pauli up to one-qubit gates.")

@@ -1,0 +1,1 @@
+"""Passes, stage plugins and the pass manager. Importing this package loads nothing."""

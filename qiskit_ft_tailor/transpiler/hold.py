@@ -1,0 +1,43 @@
+"""Keeping Qiskit's later stages from redoing what the encoder has settled."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from qiskit.dagcircuit import DAGCircuit
+from qiskit.passmanager import PassManagerState
+from qiskit.transpiler import AnalysisPass
+
+#: Fences stop a pass from seeing two gates at once. This one also rewrites a lone gate, with
+#: non-Clifford angles, if the other direction of its edge has a lower error rate.
+_RESYNTHESIS = frozenset({"TwoQubitPeepholeOptimization", "CommutativeCancellation"})
+#: These would move the qubits, and so turn gates that were written for their edge's direction.
+_PLACEMENT = frozenset({"SetLayout", "VF2PostLayout"})
+
+
+class HoldEncoding(AnalysisPass):
+    """Mark as already done, for the rest of this run, the passes that would harm an encoding.
+
+    An init plugin cannot choose the later stages. A pass manager does skip any pass in its set of
+    completed passes, and this is the one handle that an earlier pass has on a later one. Should a
+    Qiskit release stop honouring it, the output stays correct, and its certificate shows the loss.
+    """
+
+    def run(self, dag: DAGCircuit) -> None:
+        """The circuit is not read; all the work is in :meth:`update_status`."""
+
+    def update_status(self, state: PassManagerState, run_state: Any) -> PassManagerState:
+        names = _RESYNTHESIS | _PLACEMENT if state.property_set["layout"] else _RESYNTHESIS
+        status = state.workflow_status
+        status.completed_passes = _Completed(status.completed_passes, names)
+        return super().update_status(state, run_state)
+
+
+class _Completed(set[object]):
+    """A set of passes that also holds every pass of certain classes, and cannot lose them."""
+
+    def __init__(self, passes: Iterable[object] = (), names: frozenset[str] = frozenset()) -> None:
+        super().__init__(passes)
+        self._names = names
+
+    def __contains__(self, task: object) -> bool:
+        return type(task).__name__ in self._names or super().__contains__(task)

@@ -1,0 +1,94 @@
+"""Checking that a logical circuit can be encoded as asked, and reading its gates."""
+
+from qiskit import QuantumCircuit
+from qiskit.circuit.library import get_standard_gate_name_mapping
+from qiskit.converters import circuit_to_dag, dag_to_circuit
+from qiskit.transpiler import CircuitTooWideForTarget, PassManagerConfig, TranspilerError
+from qiskit.transpiler.passes import HighLevelSynthesis
+
+from qiskit_ft_tailor.algebra.gates import UnsupportedInstruction, read_ops, refuse_classical
+from qiskit_ft_tailor.algebra.ops import Op
+from qiskit_ft_tailor.faults.encoding import METADATA_KEY
+from qiskit_ft_tailor.synthesis.assembly import NUM_ANCILLAS
+from qiskit_ft_tailor.synthesis.logical.program import TOLERANCE, block_size
+
+_READABLE = frozenset({*get_standard_gate_name_mapping(), "barrier", "unitary"})
+
+
+def check_request(logical: QuantumCircuit, config: PassManagerConfig) -> None:
+    """Raise if the circuit, the device and the options cannot go together."""
+    name, k = repr(logical.name), logical.num_qubits
+    if METADATA_KEY in logical.metadata:
+        raise TranspilerError(
+            f"Circuit {name} is already encoded. Pass the logical circuit, or transpile this one "
+            "without init_method='ft_tailor'."
+        )
+    if not k:
+        raise TranspilerError(f"Circuit {name} has no qubits to encode.")
+    if not config.qubits_initially_zero:
+        raise TranspilerError(
+            "qubits_initially_zero=False cannot be honoured: the encoded circuit prepares logical "
+            "|0..0> and cannot take an input state. Prepare the state in the logical circuit, and "
+            "leave the option out."
+        )
+    n = block_size(k)
+    width = n + NUM_ANCILLAS
+    needs = f"{width} qubits ({n} for the [[{n}, {n - 2}, 2]] code and {NUM_ANCILLAS} ancillas)"
+    available = _largest_region(config)
+    if available is not None and available < width:
+        most = max(0, (available - NUM_ANCILLAS - 2) // 2 * 2)
+        raise CircuitTooWideForTarget(
+            f"Encoded, the {k} qubits of circuit {name} need {needs}, but the backend has only "
+            f"{available} connected qubits. Use a larger backend, or at most {most} logical qubits."
+        )
+    layout = config.initial_layout
+    if layout is not None and not (isinstance(layout, list) and len(layout) == width):
+        raise TranspilerError(
+            f"initial_layout cannot be honoured: a logical qubit has no single place once encoded. "
+            f"Give a list of {needs}, in that order, or leave initial_layout out."
+        )
+    if layout is not None and config.coupling_map is not None:
+        size = config.coupling_map.size()
+        if len(set(layout) & set(range(size))) < width:
+            raise TranspilerError(
+                f"initial_layout {layout} must name {width} different qubits from 0 to {size - 1}."
+            )
+
+
+def _largest_region(config: PassManagerConfig) -> int | None:
+    if config.coupling_map is not None and config.coupling_map.size():
+        return len(config.coupling_map.largest_connected_component())
+    return getattr(config.target, "num_qubits", None) or None
+
+
+def logical_ops(logical: QuantumCircuit, config: PassManagerConfig) -> list[Op]:
+    """The circuit's operations, with high-level objects synthesised as Qiskit would."""
+    try:
+        if logical.num_vars or logical.num_stretches:
+            raise UnsupportedInstruction(
+                "Classical control is not supported, and the circuit has classical variables or "
+                "stretches. Use Parameters for angles, and fixed durations for delays."
+            )
+        if not _READABLE.issuperset(logical.count_ops()):
+            for instruction in logical.data:
+                refuse_classical(instruction)
+            logical = _unroll(logical, config)
+        return read_ops(logical, TOLERANCE)
+    except UnsupportedInstruction as error:
+        raise TranspilerError(f"Cannot encode circuit {logical.name!r}. {error}") from None
+
+
+def _unroll(logical: QuantumCircuit, config: PassManagerConfig) -> QuantumCircuit:
+    from qiskit.circuit.equivalence_library import SessionEquivalenceLibrary
+
+    synthesis = HighLevelSynthesis(
+        hls_config=config.hls_config,
+        basis_gates=sorted(_READABLE),
+        equivalence_library=SessionEquivalenceLibrary,
+        qubits_initially_zero=False,
+    )
+    try:
+        return dag_to_circuit(synthesis.run(circuit_to_dag(logical)), copy_operations=False)
+    except TranspilerError:
+        # Reading the definitions directly names the instruction at fault, or finds its matrix.
+        return logical

@@ -1,0 +1,76 @@
+"""The pass manager that carries the options which ``transpile()`` cannot."""
+
+from collections.abc import Sequence
+
+from qiskit.providers import BackendV2
+from qiskit.transpiler import (
+    CouplingMap,
+    PassManager,
+    StagedPassManager,
+    Target,
+    generate_preset_pass_manager,
+)
+
+from qiskit_ft_tailor.faults.noise import DEFAULT_STRENGTH
+from qiskit_ft_tailor.synthesis.planning import Protection, Rounds
+from qiskit_ft_tailor.transpiler.encode import EncodeIceberg
+
+
+def generate_ft_pass_manager(
+    backend: BackendV2 | None = None,
+    *,
+    target: Target | None = None,
+    basis_gates: Sequence[str] | None = None,
+    coupling_map: CouplingMap | list[list[int]] | None = None,
+    optimization_level: int = 2,
+    seed_transpiler: int | None = None,
+    initial_layout: Sequence[int] | None = None,
+    code: str = "iceberg",
+    protection: Protection = "auto",
+    syndrome_rounds: Rounds = "auto",
+    max_sampling_cost: float | None = None,
+    noise_strength: float = DEFAULT_STRENGTH,
+) -> StagedPassManager:
+    """A pass manager that encodes logical circuits and compiles them for a device.
+
+    Args:
+        backend: The device. ``target``, ``basis_gates``, ``coupling_map``, ``optimization_level``
+            and ``seed_transpiler`` mean what they do in ``transpile()``.
+        initial_layout: The device's qubits for the code's n qubits and then its two ancillas.
+        code: The code family. Only ``"iceberg"`` carries whole circuits.
+        protection: ``"none"`` for the code and syndrome rounds only; ``"max"`` for the fewest
+            undetected faults, whatever the gate count; ``"auto"`` for the lowest predicted error
+            within a bound on the sampling cost.
+        syndrome_rounds: ``"auto"`` to space rounds from the noise, a number of evenly spaced
+            rounds, or ``"barriers"`` for one at each barrier on all qubits.
+        max_sampling_cost: The most shots to spend for each accepted one. By default a gate is
+            added only if it lowers the error by a larger share than it lowers the acceptance.
+        noise_strength: The p of the standard noise model, used where the device lists no rates.
+    """
+    if code != "iceberg":
+        raise ValueError(f"code={code!r} cannot carry a whole circuit. Use code='iceberg'.")
+    if isinstance(backend, Target) and target is None:
+        backend, target = None, backend
+    manager = generate_preset_pass_manager(
+        optimization_level=optimization_level,
+        backend=backend,
+        target=target,
+        basis_gates=None if basis_gates is None else list(basis_gates),
+        coupling_map=coupling_map,
+        seed_transpiler=seed_transpiler,
+        initial_layout=None if initial_layout is None else list(initial_layout),
+        init_method="ft_tailor",
+        optimization_method="ft_tailor",
+    )
+    # Qiskit has turned the loose arguments into one configuration; keep it, with our options.
+    default, hold = manager.init.to_flow_controller().tasks
+    encode = EncodeIceberg(
+        default.config,
+        optimization_level=optimization_level,
+        protection=protection,
+        syndrome_rounds=syndrome_rounds,
+        max_sampling_cost=max_sampling_cost,
+        noise_strength=noise_strength,
+    )
+    manager.init = PassManager([encode, hold])
+    return manager

@@ -1,0 +1,24 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=int(os.environ.get("FT_TAILOR_EXAMPLES", 40)),
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def data_folder():
+    """The folder of public circuits and codes, which is not part of the project."""
+    folder = os.environ.get("FT_TAILOR_DATA")
+    if not folder:
+        pytest.skip("FT_TAILOR_DATA is not set")
+    return Path(folder)
