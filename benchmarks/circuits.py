@@ -1,4 +1,4 @@
-"""The reference circuits. Each runs its steps forward, a barrier, then backward, so it reads all 0."""
+"""The reference circuits: steps forward, a barrier, then backward, so that all qubits read 0."""
 
 import math
 import random
@@ -27,7 +27,7 @@ def three_regular(size, seed=1):
 
 
 def trotter(size, edges, steps, couplings=("rzz",), angle=None):
-    """Steps of rx on every qubit, then the couplings on each edge. Symbolic unless given an angle."""
+    """Steps of rx on every qubit, then the couplings on each edge. Symbolic by default."""
     circuit = QuantumCircuit(size)
     for step in range(steps):
         field = Parameter(f"h{step}") if angle is None else angle

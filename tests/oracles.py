@@ -6,11 +6,20 @@ from itertools import product
 
 import numpy as np
 import stim
+from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.quantum_info import Operator, Pauli
+from qiskit.transpiler import Target
 
 CZ_BASIS = ["cz", "rz", "sx", "x"]
 ROTATION_BASIS = ["rxx", "ryy", "rzz", "cx", "cz", "rz", "sx", "x", "h"]
 FLIP = ("measure", "reset")
+
+
+def target_without_reset(num_qubits):
+    target = Target(num_qubits=num_qubits)
+    for name in (*CZ_BASIS, "measure"):
+        target.add_instruction(get_standard_gate_name_mapping()[name])
+    return target
 
 
 def listing(circuit):
@@ -98,7 +107,9 @@ class Dense:
             for index in map(tuple, found):
                 value = bits
                 for position, _, (qubit,), (clbit,) in self.items[stop:]:
-                    bit = int(index[self.axis[qubit]]) ^ (fault is not None and fault[0] == position)
+                    bit = int(index[self.axis[qubit]]) ^ (
+                        fault is not None and fault[0] == position
+                    )
                     value = value & ~(1 << clbit) | bit << clbit
                 result[value] += chances[index]
         return result
@@ -150,7 +161,7 @@ def _stim_gates(matrix_bytes, size):
 
 
 def stim_of(circuit, p=0.0, first_fresh=0):
-    """A Clifford circuit in Stim, from each gate's matrix, with the standard noise at strength p."""
+    """A Clifford circuit in Stim, from each gate's matrix, with standard noise at strength p."""
     items = listing(circuit)
     lines = []
     if p:

@@ -62,7 +62,9 @@ def dependencies(vectors: Sequence[int]) -> list[int]:
 def solve(vectors: Sequence[int], target: int) -> int | None:
     """A selection of ``vectors`` that sums to ``target``, or None."""
     count = len(vectors)
-    rest = Span(vector << count | 1 << i for i, vector in enumerate(vectors)).reduce(target << count)
+    rest = Span(vector << count | 1 << i for i, vector in enumerate(vectors)).reduce(
+        target << count
+    )
     return None if rest >> count else rest
 
 

@@ -1,4 +1,4 @@
-"""The 24 one-qubit Cliffords, numbered, with their multiplication tables. Number 0 is the identity."""
+"""The 24 one-qubit Cliffords, numbered from the identity, with their multiplication tables."""
 
 import stim
 

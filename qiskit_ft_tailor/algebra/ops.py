@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from qiskit.circuit import ParameterExpression
 
 from qiskit_ft_tailor.algebra.paulis import PackedPauli
 
-Angle = float | ParameterExpression
+Angle: TypeAlias = float | ParameterExpression
 QUARTER = math.pi / 2
 
 

@@ -5,7 +5,7 @@ letters is their XOR, up to a phase.
 """
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import stim
 from qiskit.exceptions import QiskitError
@@ -103,7 +103,7 @@ def product(paulis: Iterable[PackedPauli]) -> PackedPauli:
     return total
 
 
-PauliLike = str | Pauli | stim.PauliString
+PauliLike: TypeAlias = str | Pauli | stim.PauliString
 
 
 def parse_pauli(pauli: PauliLike, role: str) -> tuple[PackedPauli, int]:

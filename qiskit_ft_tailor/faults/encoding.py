@@ -5,13 +5,15 @@ import json
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from qiskit import QuantumCircuit
+from qiskit import QuantumCircuit, QuantumRegister
 
 from qiskit_ft_tailor.codes.families import iceberg_operators
 from qiskit_ft_tailor.codes.operators import CodeOperators
 
 METADATA_KEY = "ft_tailor"
 FORMAT_VERSION = 1
+#: The registers of an encoded circuit, before any layout.
+QUANTUM_REGISTER, CLASSICAL_REGISTER = "block", "ft"
 
 
 class Parity(NamedTuple):
@@ -33,6 +35,7 @@ class Encoding:
         outputs: The value of each classical bit of the logical circuit.
         register_sizes: How those bits are grouped in a counts key, lowest first.
         stays_encoded: Whether the circuit ends with its state still in the code.
+        ends_at: The qubit on which each of the code's qubits ends, as first compiled.
         source: A digest of the circuit's gates, which tells its results from another's.
     """
 
@@ -43,6 +46,7 @@ class Encoding:
     outputs: tuple[Parity, ...]
     register_sizes: tuple[int, ...]
     stays_encoded: bool
+    ends_at: tuple[int, ...]
     source: str
 
     @property
@@ -59,6 +63,7 @@ class Encoding:
             "outputs": [{"clbits": list(o.clbits), "flip": bool(o.flip)} for o in self.outputs],
             "register_sizes": list(self.register_sizes),
             "stays_encoded": self.stays_encoded,
+            "ends_at": list(self.ends_at),
             "source": self.source,
         }
 
@@ -78,6 +83,7 @@ class Encoding:
                 outputs=tuple(Parity(tuple(o["clbits"]), o["flip"]) for o in record["outputs"]),
                 register_sizes=tuple(record["register_sizes"]),
                 stays_encoded=record["stays_encoded"],
+                ends_at=tuple(record["ends_at"]),
                 source=record["source"],
             )
             groups = encoding.checks + tuple(output.clbits for output in encoding.outputs)
@@ -116,7 +122,11 @@ def digest(description: object) -> str:
 
 def code_qubits(physical: QuantumCircuit) -> list[int]:
     """The indices of the qubits that hold the code's qubits 0 to n-1 when the circuit ends."""
-    n = Encoding.of(physical).n
+    encoding = Encoding.of(physical)
     if physical.layout is None:
-        return list(range(n))
-    return list(physical.layout.final_index_layout()[:n])
+        return list(encoding.ends_at)
+    final = physical.layout.final_index_layout()
+    if QuantumRegister(len(final), QUANTUM_REGISTER)[0] in physical.layout.input_qubit_mapping:
+        return list(final[: encoding.n])
+    # The circuit was transpiled again, and the layout only tells what that did.
+    return [final[qubit] for qubit in encoding.ends_at]

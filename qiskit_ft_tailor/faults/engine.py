@@ -288,7 +288,7 @@ class _Sweep:
 
 
 def _tripped_without_faults(sites: Sequence[Site], num_qubits: int, claim: Claim) -> int:
-    """The checks that read 1 in one noiseless run. Signatures carry no signs; this supplies them."""
+    """The checks that read 1 in one noiseless run. Signatures carry no signs, so Stim is asked."""
     simulator = stim.TableauSimulator(seed=0)
     if (code := claim.entering) is not None:
         state = code.stabilizers + code.logical_z

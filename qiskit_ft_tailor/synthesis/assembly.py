@@ -158,7 +158,9 @@ class _Assembler:
 
     def _barrier(self, barrier: Barrier, is_last: bool) -> None:
         if barrier.delay or len(barrier.qubits) < len(self.program.ends_at):
-            self.ops.append(barrier._replace(qubits=tuple(self.places[q + 1] for q in barrier.qubits)))
+            self.ops.append(
+                barrier._replace(qubits=tuple(self.places[q + 1] for q in barrier.qubits))
+            )
             return
         if self.plan.rounds_at_barriers and not is_last:
             self._full_round()

@@ -1,6 +1,6 @@
 """The fixed pieces of an Iceberg circuit. None has an undetected single fault.
 
-Ancillas are taken in |0>. A check leaves its ancilla in |0> when nothing fails, so it needs no reset.
+Ancillas are taken in |0>. A check leaves its ancilla in |0> when nothing fails, and needs no reset.
 """
 
 from collections.abc import Sequence

@@ -234,7 +234,11 @@ class _Pair:
     ) -> tuple[Form, Alignment, Alignment]:
         align = self._local.align
         options = [
-            (form, align(owed_a, letter_a, form.letters[0]), align(owed_b, letter_b, form.letters[1]))
+            (
+                form,
+                align(owed_a, letter_a, form.letters[0]),
+                align(owed_b, letter_b, form.letters[1]),
+            )
             for form in forms
         ]
 

@@ -28,7 +28,9 @@ class GateSet:
     on_edges: Mapping[tuple[int, int], frozenset[str]] = field(default_factory=dict)
 
     def between(self, a: int, b: int) -> frozenset[str]:
-        return self.on_edges.get((a, b), frozenset() if (b, a) in self.on_edges else self.everywhere)
+        return self.on_edges.get(
+            (a, b), frozenset() if (b, a) in self.on_edges else self.everywhere
+        )
 
 
 #: The gates used when no device is given.
@@ -98,7 +100,7 @@ one_qubit_gates = cache(OneQubitGates)
 
 
 def _generator_tiers(names: frozenset[str]) -> list[dict[NativeGate, int]]:
-    """Cliffords by preference: named gates before angles, so that stabilizer simulators run them."""
+    """Cliffords by preference: named gates before angles, for the sake of stabilizer simulators."""
 
     def turns(*family: str) -> dict[NativeGate, int]:
         return {
@@ -165,7 +167,9 @@ def pair_gates(forward: frozenset[str], backward: frozenset[str]) -> PairGates:
 
     def first(tiers: tuple[tuple[str, ...], ...]) -> list[tuple[str, bool]]:
         sides = ((forward, False), (backward, True))
-        options = ([(g, back) for names, back in sides for g in tier if g in names] for tier in tiers)
+        options = (
+            [(g, back) for names, back in sides for g in tier if g in names] for tier in tiers
+        )
         return next(filter(None, options), [])
 
     entanglers = [_entangler(*option) for option in first(_ENTANGLER_TIERS) or [("cx", False)]]

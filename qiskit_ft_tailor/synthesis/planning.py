@@ -15,6 +15,7 @@ Rounds = int | Literal["auto", "barriers"]
 #: The share of pairs of faults between two rounds that hide each other, measured on Trotter
 #: circuits: without flags, with flags and full rounds, and with flags and half rounds.
 _HIDING = {(False, False): 0.28, (True, False): 0.14, (True, True): 0.2}
+_LEAST_GAIN = 0.03
 
 
 class Estimate(NamedTuple):
@@ -28,23 +29,23 @@ class Estimate(NamedTuple):
 class Goal:
     """What the user asked of the protection.
 
-    By default the best plan has the least error times sampling cost, so that a gate must lower the
-    error by a larger share than it lowers the acceptance. It may multiply the unprotected
-    circuit's sampling cost by at most 2, or by that cost itself if it is larger. With
-    ``max_sampling_cost``, the best plan has the least error within that cost.
+    The best plan has the least predicted error within a bound on the sampling cost, except that a
+    round must earn its depth by removing 3% of the error. The default bound is 2 C^2, where C is
+    the cost of the code alone, and of that the rounds may take only the factor of 2.
     """
 
     protection: Protection = "auto"
     rounds: Rounds = "auto"
     max_sampling_cost: float | None = None
 
-    def rank(self, estimate: Estimate, bare: Estimate) -> tuple[float, float]:
+    def rank(self, plan: Plan, estimate: Estimate, bare: Estimate) -> tuple[float, float]:
         """Sorts the best first; those over the bound come last, cheapest first."""
-        if self.max_sampling_cost is not None:
-            return max(0.0, estimate.log_cost - math.log(self.max_sampling_cost)), estimate.error
-        bound = bare.log_cost + max(math.log(2), bare.log_cost)
-        excess = max(0.0, estimate.log_cost - bound)
-        return excess, math.log(max(estimate.error, 1e-300)) + estimate.log_cost
+        if self.max_sampling_cost is None:
+            bound = math.log(2) + 2 * bare.log_cost
+        else:
+            bound = math.log(self.max_sampling_cost)
+        merit = math.log(max(estimate.error, 1e-300)) + _LEAST_GAIN * plan.rounds
+        return max(0.0, estimate.log_cost - bound), merit
 
 
 class CostModel:
@@ -100,7 +101,7 @@ def candidate_plans(goal: Goal, model: CostModel) -> list[Plan]:
     bare = model.estimate(Plan())
 
     def rank(plan: Plan) -> tuple[float, float]:
-        return goal.rank(model.estimate(plan), bare)
+        return goal.rank(plan, model.estimate(plan), bare)
 
     def with_rounds(style: Plan) -> Plan:
         if goal.rounds == "barriers":
@@ -108,7 +109,10 @@ def candidate_plans(goal: Goal, model: CostModel) -> list[Plan]:
         if goal.rounds != "auto":
             return replace(style, rounds=goal.rounds)
         plan = replace(style, half_rounds=style.flags)
+        most = math.inf if goal.max_sampling_cost else model.estimate(plan).log_cost + math.log(2)
         while rank(more := replace(plan, rounds=plan.rounds + 1)) < rank(plan):
+            if model.estimate(more).log_cost > most:
+                break
             plan = more
         return plan
 

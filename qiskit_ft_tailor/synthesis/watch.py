@@ -8,7 +8,7 @@ also in |+>, controls Z on the flag for as long as W is not trivial.
 - A rotation about PP on two qubits hides two faults besides its axis. Both anticommute with W, and
   the axis does not, exactly when the two labels multiply to P. Labels can stay for many rotations.
 - X on the flag acts as W. So with W set to all of an axis but its letter Q on one qubit, the
-  *pivot*, the rotation is about X Q on the flag and the pivot: one two-qubit rotation at any weight.
+  *pivot*, the rotation is about X Q on the flag and the pivot: one rotation, at any weight.
 - At a quarter turn the guard can follow the rotation instead of commuting with it, and then sees
   the axis too. The gates that restore it leave the axis without Q, which the code detects.
 """

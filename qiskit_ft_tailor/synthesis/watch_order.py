@@ -65,7 +65,9 @@ def _best_label(blocked: Sequence[Rotation], queue: "_Queue", watch: Watch) -> t
             gain += (needed == new) - (needed == old)
         return gain, (new == 0) - (old == 0)
 
-    return max(islice((change for change in votes if votes[change] == most), _CANDIDATES), key=merit)
+    return max(
+        islice((change for change in votes if votes[change] == most), _CANDIDATES), key=merit
+    )
 
 
 class _Queue:

@@ -13,7 +13,13 @@ from qiskit.transpiler import Layout, PassManagerConfig, TransformationPass, Tra
 
 from qiskit_ft_tailor.algebra.ops import Reset, Rotation
 from qiskit_ft_tailor.faults.certificate import Certificate, certify_encoding
-from qiskit_ft_tailor.faults.encoding import METADATA_KEY, Encoding, digest
+from qiskit_ft_tailor.faults.encoding import (
+    CLASSICAL_REGISTER,
+    METADATA_KEY,
+    QUANTUM_REGISTER,
+    Encoding,
+    digest,
+)
 from qiskit_ft_tailor.faults.noise import DEFAULT_STRENGTH, Noise
 from qiskit_ft_tailor.synthesis.assembly import Assembly, Plan, assemble
 from qiskit_ft_tailor.synthesis.logical.program import Program
@@ -122,7 +128,7 @@ class EncodeIceberg(TransformationPass):
         bare = min(estimates, key=lambda estimate: estimate.log_cost)
 
         def rank(i: int) -> tuple[float, ...]:
-            excess, merit = goal.rank(estimates[i], bare)
+            excess, merit = goal.rank(plans[i], estimates[i], bare)
             if goal.protection == "max":
                 hard = excess if goal.max_sampling_cost else 0.0
                 return hard, round(certificates[i].first_order, 9), merit
@@ -143,12 +149,13 @@ class EncodeIceberg(TransformationPass):
         self._check_instructions(assembly)
         routed = route(assembly.ops, assembly.num_qubits, self.config, self._level)
         circuit = QuantumCircuit(
-            QuantumRegister(len(routed.ends_at), "q"),
-            ClassicalRegister(assembly.num_clbits, "ft"),
+            QuantumRegister(len(routed.ends_at), QUANTUM_REGISTER),
+            ClassicalRegister(assembly.num_clbits, CLASSICAL_REGISTER),
             name=logical.name,
         )
         gates = gate_set(self.config.target, routed.places)
         lower(routed.ops, circuit, gates, fence=True, keep_state=not program.measures)
+        places = routed.places or range(len(routed.ends_at))
         encoding = Encoding(
             n=program.block_size,
             num_logical=logical.num_qubits,
@@ -157,6 +164,7 @@ class EncodeIceberg(TransformationPass):
             outputs=tuple(assembly.outputs),
             register_sizes=_register_sizes(logical),
             stays_encoded=not program.measures,
+            ends_at=tuple(places[wire] for wire in routed.ends_at[: program.block_size]),
             source=digest([_describe(step) for step in program.steps]),
         )
         return _Candidate(circuit, encoding, routed.ends_at, routed.places)
@@ -186,7 +194,7 @@ def _checked_goal(protection: Any, rounds: Any, max_sampling_cost: Any) -> Goal:
         raise ValueError(
             f"max_sampling_cost is shots per accepted shot, and must be above 1, not {cost!r}."
         )
-    return Goal(protection, rounds, cost)
+    return Goal(protection, rounds, None if cost is None else float(cost))
 
 
 def _estimate(certificate: Certificate) -> Estimate:

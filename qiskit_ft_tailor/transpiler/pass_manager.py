@@ -43,8 +43,8 @@ def generate_ft_pass_manager(
             within a bound on the sampling cost.
         syndrome_rounds: ``"auto"`` to space rounds from the noise, a number of evenly spaced
             rounds, or ``"barriers"`` for one at each barrier on all qubits.
-        max_sampling_cost: The most shots to spend for each accepted one. By default a gate is
-            added only if it lowers the error by a larger share than it lowers the acceptance.
+        max_sampling_cost: The most shots to spend for each accepted one. By default 2 C^2, where
+            C is the cost of the code without flags or rounds.
         noise_strength: The p of the standard noise model, used where the device lists no rates.
     """
     if code != "iceberg":

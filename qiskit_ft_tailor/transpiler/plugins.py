@@ -19,7 +19,7 @@ class InitPlugin(PassManagerStagePlugin):
 
 
 class OptimizationPlugin(PassManagerStagePlugin):
-    """``optimization_method="ft_tailor"``: shorten one-qubit runs, and keep every two-qubit gate."""
+    """``optimization_method="ft_tailor"``: shorten one-qubit runs, and touch nothing else."""
 
     def pass_manager(
         self, pass_manager_config: PassManagerConfig, optimization_level: int | None = None

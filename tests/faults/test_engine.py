@@ -50,7 +50,9 @@ def harmful_in_stim(physical):
     """The same for a Clifford circuit: one lane of a flip simulator for each fault."""
     faults = single_faults(physical)
     lanes = stim.FlipSimulator(
-        batch_size=len(faults), num_qubits=physical.num_qubits, disable_stabilizer_randomization=True
+        batch_size=len(faults),
+        num_qubits=physical.num_qubits,
+        disable_stabilizer_randomization=True,
     )
 
     def strike(position):
@@ -116,6 +118,7 @@ def with_claim(circuit, checks, outputs):
             "outputs": [{"clbits": clbits, "flip": False} for clbits in outputs],
             "register_sizes": [len(outputs)],
             "stays_encoded": False,
+            "ends_at": [0, 1, 2, 3],
             "source": "",
         }
     }

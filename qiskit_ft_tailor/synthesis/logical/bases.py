@@ -205,7 +205,7 @@ class BasisChoice:
         """The steps and readouts with the chosen quarter turns in, and exact signs."""
         out: list[Step] = [HadamardAll()] if self._hadamard else []
         # What is still to be done to each qubit, after what has been run.
-        owed = defaultdict(lambda: H if self._hadamard else 0)
+        owed: dict[int, int] = defaultdict(lambda: H if self._hadamard else 0)
         owed.update({q: INVERSE[self._starts[path[0]]] for q, path in self._paths.items()})
         position = dict.fromkeys(self._paths, 0)
 
@@ -215,7 +215,8 @@ class BasisChoice:
             state = path[max(i - 1, 0)]
             for goal in path[i : i + 2]:
                 while state != goal:
-                    letter = min((X, Z), key=lambda p: _DISTANCE[_ACROSS[p][state]][goal])  # noqa: B023
+                    is_closer = _DISTANCE[_ACROSS[X][state]][goal] < _DISTANCE[state][goal]
+                    letter = X if is_closer else Z
                     state = _ACROSS[letter][state]
                     out.append(Rotation((qubit,), (letter,), QUARTER))
                     owed[qubit] = THEN[TURN[letter][3]][owed[qubit]]

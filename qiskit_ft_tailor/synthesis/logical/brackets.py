@@ -16,8 +16,8 @@ from qiskit_ft_tailor.algebra.ops import (
     Local,
     Op,
     Rotation,
-    qubits_of,
     quarter_turns,
+    qubits_of,
 )
 from qiskit_ft_tailor.algebra.paulis import anticommute
 

@@ -17,8 +17,8 @@ from qiskit_ft_tailor.algebra.ops import (
     Op,
     Rotation,
     Swap,
-    qubits_of,
     quarter_turns,
+    qubits_of,
     relabel,
 )
 from qiskit_ft_tailor.algebra.paulis import PackedPauli, X, Z
@@ -48,9 +48,7 @@ class Extraction:
 
     def add(self, op: Op, postpone: bool) -> None:
         """Take the next gate. An entangling Clifford is run unless ``postpone``."""
-        if isinstance(op, Local):
-            self._frame.append(op)
-        elif isinstance(op, Rotation | Controlled) and postpone:
+        if isinstance(op, Local) or (isinstance(op, Rotation | Controlled) and postpone):
             self._frame.append(op)
         elif isinstance(op, Rotation):
             self._rotate(self._frame.pull_back(op.qubits, op.letters), op.angle)

@@ -1,0 +1,132 @@
+"""The ``run`` and ``compile`` commands."""
+
+import sys
+from argparse import Namespace
+from collections.abc import Sequence
+
+from qiskit import ClassicalRegister, QuantumCircuit, transpile
+
+from qiskit_ft_tailor.cli.files import FORMATS, read_circuit, serialise, write_file
+from qiskit_ft_tailor.faults.certificate import certify
+from qiskit_ft_tailor.synthesis.native_gates import DEFAULT_GATES
+from qiskit_ft_tailor.transpiler.pass_manager import generate_ft_pass_manager
+
+
+def example_circuit() -> QuantumCircuit:
+    """Three Trotter steps of a six-spin Ising chain, and then their inverse."""
+    forward = QuantumCircuit(6)
+    for _ in range(3):
+        forward.rx(0.7, range(6))
+        forward.rzz(0.5, range(5), range(1, 6))
+    circuit = forward.copy("Ising chain, 3 Trotter steps forward and back")
+    circuit.barrier()
+    circuit.compose(forward.inverse(), inplace=True)
+    return circuit
+
+
+def _logical(args: Namespace, measure: bool) -> QuantumCircuit:
+    circuit = example_circuit() if args.file is None else read_circuit(args.file)
+    if not measure or "measure" in circuit.count_ops() or circuit.has_control_flow_op():
+        return circuit
+    measured = QuantumCircuit(circuit.qubits, name=circuit.name)
+    measured.add_register(ClassicalRegister(circuit.num_qubits, "meas"))
+    for instruction in circuit.data:
+        measured.append(instruction)
+    measured.measure(measured.qubits, measured.clbits)
+    return measured
+
+
+def _encode(logical: QuantumCircuit, args: Namespace) -> QuantumCircuit:
+    manager = generate_ft_pass_manager(
+        basis_gates=args.basis,
+        optimization_level=args.optimization_level,
+        seed_transpiler=args.seed,
+        protection=args.protection,
+        syndrome_rounds=args.rounds,
+        noise_strength=args.noise,
+    )
+    return manager.run(logical)
+
+
+def compile_command(args: Namespace) -> None:
+    output = args.output
+    suffix = (
+        "qasm" if output is None else output.suffix.lower().lstrip(".").replace("qasm3", "qasm")
+    )
+    kind = args.format or suffix
+    if kind not in FORMATS:
+        raise ValueError(f"{output}: cannot tell the format. End it in .qasm, .qpy or .stim.")
+    if output is None and kind == "qpy":
+        raise ValueError("QPY is binary. Name a file with --output.")
+    logical = _logical(args, measure=not args.stay_encoded)
+    if output is not None and output.exists() and output.samefile(args.file):
+        raise ValueError(f"{output}: this is the input file. Choose another --output.")
+    physical = _encode(logical, args)
+    content = serialise(physical, kind, args.noise)
+    if output is None:
+        sys.stdout.write(content.decode())
+    else:
+        write_file(output, content)
+    print(certify(physical, p=args.noise), file=sys.stderr)
+
+
+def run_command(args: Namespace) -> None:
+    logical = _logical(args, measure=True)
+    if logical.parameters:
+        names = ", ".join(parameter.name for parameter in logical.parameters)
+        raise ValueError(
+            f"{args.file}: cannot simulate the unbound inputs {names}. Give them values."
+        )
+    physical = _encode(logical, args)
+    plain = transpile(
+        logical,
+        basis_gates=args.basis or sorted(DEFAULT_GATES.everywhere),
+        optimization_level=args.optimization_level,
+        seed_transpiler=args.seed,
+    )
+    n = len(physical.metadata["ft_tailor"]["ends_at"])
+    print(f"{logical.name}: {logical.num_qubits} qubits in the [[{n}, {n - 2}, 2]] code\n")
+    _row("", ("unencoded", "encoded"))
+    pair = (plain, physical)
+    _row("qubits", [circuit.num_qubits for circuit in pair])
+    for label, size in (("two-qubit gates", 2), ("one-qubit gates", 1)):
+        _row(label, [_count_gates(circuit, size) for circuit in pair])
+    _row("depth", [circuit.depth() for circuit in pair])
+    if physical.num_qubits <= args.max_qubits:
+        _simulate(plain, physical, args)
+    else:
+        print(
+            f"\nNot simulated: {physical.num_qubits} qubits is over --max-qubits {args.max_qubits}."
+        )
+    print(f"\n{certify(physical, p=args.noise)}")
+
+
+def _simulate(plain: QuantumCircuit, physical: QuantumCircuit, args: Namespace) -> None:
+    from qiskit_ft_tailor.experiments.aer import outcome_probabilities
+    from qiskit_ft_tailor.experiments.comparison import score
+
+    ideal = outcome_probabilities(plain, p=0, shots=args.shots, seed=args.seed)
+    # Aer seeds shot i with seed + i, so independent runs need seeds that far apart.
+    scores = [
+        score(circuit, ideal, p=p, shots=args.shots, seed=args.seed + i * args.shots)
+        for i, (circuit, p) in enumerate(
+            ((plain, args.noise), (physical, args.noise), (plain, 0)), 1
+        )
+    ]
+    _row("error", ["all rejected" if s.error is None else f"{s.error:.4f}" for s in scores[:2]])
+    _row("acceptance", [f"{s.acceptance:.3f}" for s in scores[:2]])
+    print(
+        f"\nAer, {args.shots} shots, standard noise at p = {args.noise:g}. Error is the total "
+        "variation distance\nof the accepted shots from the noiseless distribution."
+    )
+    if (floor := scores[2].error) and floor > 1e-9:
+        print(f"Mid-circuit results are sampled, which alone gives an error of {floor:.4f}.")
+
+
+def _count_gates(circuit: QuantumCircuit, size: int) -> int:
+    others = ("barrier", "measure", "reset", "delay")
+    return sum(len(item.qubits) == size and item.name not in others for item in circuit.data)
+
+
+def _row(label: str, cells: Sequence[object]) -> None:
+    print(f"{label:<16}" + "".join(f"{cell!s:>14}" for cell in cells), flush=True)

@@ -1,0 +1,84 @@
+"""The ``ft-tailor`` command: its arguments, and how it reports errors."""
+
+import os
+import sys
+import warnings
+from argparse import ArgumentParser, ArgumentTypeError
+from collections.abc import Callable, Sequence
+from importlib import import_module
+from importlib.metadata import version
+from pathlib import Path
+
+
+def _at_least(least: int) -> Callable[[str], int]:
+    def integer(text: str) -> int:
+        if int(text) < least:
+            raise ArgumentTypeError(f"must be at least {least}, not {text}")
+        return int(text)
+
+    return integer
+
+
+def _rounds(text: str) -> int | str:
+    return int(text) if text.isdecimal() else text
+
+
+def _add_encoding_options(parser: ArgumentParser, noise_help: str) -> None:
+    add = parser.add_argument
+    add("--basis", type=lambda text: text.replace(",", " ").split(), help="such as cz,rz,sx,x")
+    add("--protection", choices=("none", "auto", "max"), default="auto")
+    add("--rounds", type=_rounds, default="auto", help="syndrome rounds: N, auto or barriers")
+    add("--noise", type=float, default=1e-3, metavar="P", help=f"{noise_help} (default 0.001)")
+    add("-O", "--optimization-level", type=int, choices=range(4), default=2)
+    add("--seed", type=_at_least(0), default=0)
+
+
+def _parser() -> ArgumentParser:
+    parser = ArgumentParser(
+        prog="ft-tailor",
+        description="Encode a quantum circuit, and certify which faults can go unnoticed.",
+    )
+    parser.add_argument("--version", action="version", version=version("qiskit-ft-tailor"))
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    run = commands.add_parser("run", help="simulate a circuit with noise, encoded and unencoded")
+    run.set_defaults(handler=("circuits", "run_command"))
+    run.add_argument("file", type=Path, nargs="?", help="OpenQASM 2 or 3; an example if left out")
+    _add_encoding_options(run, "strength of the standard noise model")
+    run.add_argument("--shots", type=_at_least(1), default=4000)
+    run.add_argument(
+        "--max-qubits", type=int, default=16, help="simulate up to this many qubits (default 16)"
+    )
+
+    write = commands.add_parser("compile", help="write the encoded circuit")
+    write.set_defaults(handler=("circuits", "compile_command"))
+    write.add_argument("file", type=Path, help="OpenQASM 2 or 3")
+    write.add_argument("-o", "--output", type=Path, help="a .qasm, .qpy or .stim file; else stdout")
+    write.add_argument("--format", choices=("qasm", "qpy", "stim"), help="overrides the suffix")
+    write.add_argument(
+        "--stay-encoded", action="store_true", help="add no measurements if the file has none"
+    )
+    _add_encoding_options(write, "noise strength to plan for, and to write into a Stim file")
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. The exit status is 2 for bad input and 130 after Ctrl-C."""
+    args = _parser().parse_args(argv)
+    from qiskit.exceptions import QiskitError
+
+    module, function = args.handler
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda text, *_: print(f"warning: {text}", file=sys.stderr)
+            getattr(import_module(f"qiskit_ft_tailor.cli.{module}"), function)(args)
+    except (ValueError, QiskitError) as error:
+        print(f"ft-tailor: {getattr(error, 'message', error)}", file=sys.stderr)
+        return 2
+    except BrokenPipeError:
+        # The reader has gone; keep the interpreter's last flush from failing too.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except KeyboardInterrupt:
+        return 130
+    return 0

@@ -1,0 +1,139 @@
+import re
+
+import pytest
+import stim
+from qiskit import QuantumCircuit, qpy
+
+from qiskit_ft_tailor import certify
+from qiskit_ft_tailor.cli.main import main
+from qiskit_ft_tailor.experiments.aer import outcome_probabilities
+from tests.oracles import assert_same_results, stim_of
+
+SECOND = """// Schrödinger's pair
+OPENQASM 2.0;
+include "qelib1.inc";
+qreg q[2];
+h q[0];
+cx q[0], q[1];
+"""
+THIRD = 'OPENQASM 3;\ninclude "stdgates.inc";\nqubit[2] q;\nh q[0];\ncx q[0], q[1];\n'
+
+
+@pytest.fixture
+def source(tmp_path):
+    def write(content):
+        path = tmp_path / "input.qasm"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return str(path)
+
+    return write
+
+
+def bell():
+    circuit = QuantumCircuit(2)
+    circuit.h(0)
+    circuit.cx(0, 1)
+    return circuit.measure_all(inplace=False)
+
+
+def row(report, label):
+    return [float(cell) for cell in re.search(rf"^{label} +(\S+) +(\S+)$", report, re.M).groups()]
+
+
+def test_the_example_shows_a_gain(capsys):
+    assert main(["run", "--shots", "1000"]) == 0
+    report = capsys.readouterr().out
+    unencoded, encoded = row(report, "error")
+    assert encoded < unencoded / 2
+    assert 0.75 < row(report, "acceptance")[1] < 0.95
+    assert "Not fault-tolerant" in report
+
+
+def test_without_noise_there_is_no_error(source, capsys):
+    assert main(["run", source(THIRD), "--noise", "0", "--shots", "5", "--basis", "cz,rz,sx"]) == 0
+    report = capsys.readouterr().out
+    assert (row(report, "error"), row(report, "acceptance")) == ([0, 0], [1, 1])
+
+
+def test_aer_has_the_noise_of_the_standard_model():
+    circuit = QuantumCircuit(2, 2)
+    circuit.x(0)
+    for _ in range(3):
+        circuit.cx(0, 1)
+    circuit.measure(1, 0)
+    circuit.reset(0)
+    circuit.cx(1, 0)
+    circuit.measure(0, 1)
+    found = outcome_probabilities(circuit, p=0.05, shots=40_000, seed=1)
+    shots = stim_of(circuit, 0.05).compile_sampler(seed=1).sample(400_000) @ [1, 2]
+    for value in range(4):
+        assert found[value] == pytest.approx((shots == value).mean(), abs=0.007)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        SECOND,
+        THIRD,
+        SECOND.encode("utf-8-sig"),
+        SECOND.encode("utf-16"),
+        SECOND.encode("utf-16-be"),
+        SECOND.encode("cp1252"),
+        SECOND.replace("\n", "\r"),
+        THIRD.replace("\n", "\r\n").encode("utf-32"),
+        SECOND.replace("h q[0];", "gate sx a { h a; }\nsx q[0];"),
+    ],
+    ids=range(9),
+)
+def test_files_as_people_save_them(source, tmp_path, content):
+    output = tmp_path / "out.qpy"
+    assert main(["compile", source(content), "-o", str(output)]) == 0
+    with output.open("rb") as file:
+        (physical,) = qpy.load(file)
+    assert_same_results(bell(), physical)
+    assert certify(physical).is_fault_tolerant
+
+
+def test_stim_and_qasm_output(source, tmp_path, capsys):
+    assert main(["compile", source(SECOND), "-o", str(tmp_path / "out.stim")]) == 0
+    circuit = stim.Circuit.from_file(tmp_path / "out.stim")
+    assert circuit.num_observables == 2
+    assert 0 < circuit.compile_detector_sampler(seed=1).sample(5000).any(axis=1).mean() < 0.1
+    assert main(["compile", source(SECOND), "--stay-encoded"]) == 0
+    text = capsys.readouterr().out
+    assert text.startswith("OPENQASM 3")
+    assert '"stays_encoded": true' in text
+    assert main(["run", source(text)]) == 2
+    assert "already encoded" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (SECOND + "h r[0];", r"input.qasm:7,.*'r' is not defined"),
+        (THIRD + "h r[0];", r"input.qasm:6,.*'r'"),
+        (THIRD + "h q[0] q;", r"input.qasm:.*6"),
+        (THIRD + "input float a;\nrx(a) q[0];", "unbound inputs a"),
+        (SECOND + "opaque magic a;\nmagic q[0];", "'magic' is opaque"),
+        (SECOND + "creg c[1];\nif(c==1) x q[0];", "Classical control"),
+        ("", "empty"),
+        ("// nothing", "no circuit"),
+        (b"\x89PNG\0\0\0", "not a text file"),
+    ],
+)
+def test_bad_files(source, capsys, content, message):
+    assert main(["run", source(content)]) == 2
+    assert re.search(message, capsys.readouterr().err)
+
+
+def test_a_failed_compile_loses_nothing(source, tmp_path, capsys):
+    path = source(SECOND + "t q[0];\nh q[0];")
+    output = tmp_path / "out.stim"
+    output.write_text("precious")
+    for target in (output, path, tmp_path / "missing" / "out.qasm", tmp_path / "out.txt"):
+        assert main(["compile", path, "-o", str(target)]) == 2
+    errors = capsys.readouterr().err
+    for cause in ("Clifford gates only", "the input file", "cannot be written", "the format"):
+        assert cause in errors
+    assert output.read_text() == "precious"
+    assert sorted(file.name for file in tmp_path.iterdir()) == ["input.qasm", "out.stim"]

@@ -1,0 +1,31 @@
+from hypothesis import given
+
+from benchmarks.circuits import bind_clifford, chain, mirrored, trotter
+from qiskit_ft_tailor import certify, generate_ft_pass_manager, to_stim
+from tests.oracles import CZ_BASIS, annotated_stim, sample_error
+from tests.strategies import CLIFFORDS, ROTATIONS, random_circuit, seeds
+
+
+def errors(circuit):
+    totals = {}
+    for error in circuit.detector_error_model().flattened():
+        if error.type == "error":
+            totals[str(error.targets_copy())] = round(error.args_copy()[0], 9)
+    return totals
+
+
+@given(seeds)
+def test_the_export_has_the_errors_of_the_standard_model(seed):
+    logical = mirrored(random_circuit(seed, 3, 8, CLIFFORDS + ROTATIONS, 1.0, measure=False))
+    logical.reset(0)
+    logical.measure(0, 0)
+    physical = generate_ft_pass_manager(basis_gates=CZ_BASIS if seed % 2 else None).run(logical)
+    assert errors(to_stim(physical, p=0.01)) == errors(annotated_stim(physical, 0.01))
+
+
+def test_the_prediction_is_close_to_a_sample():
+    physical = generate_ft_pass_manager().run(mirrored(trotter(6, chain(6), 3)))
+    certificate = certify(physical, p=0.002)
+    error, acceptance = sample_error(bind_clifford(physical), 0.002, 200_000)
+    assert 0.85 < certificate.predicted_error / error < 1.2
+    assert abs(certificate.predicted_acceptance - acceptance) < 0.01
