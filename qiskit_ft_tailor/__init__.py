@@ -18,6 +18,17 @@ if TYPE_CHECKING:
     from qiskit_ft_tailor.faults.certificate import certify as certify
     from qiskit_ft_tailor.faults.encoding import code_qubits as code_qubits
     from qiskit_ft_tailor.faults.stim_export import to_stim as to_stim
+    from qiskit_ft_tailor.faults.table import FaultRow as FaultRow
+    from qiskit_ft_tailor.synthesis.flags import add_flags as add_flags
+    from qiskit_ft_tailor.synthesis.gadget import Gadget as Gadget
+    from qiskit_ft_tailor.synthesis.gadget import fault_table as fault_table
+    from qiskit_ft_tailor.synthesis.rotation import logical_rotation as logical_rotation
+    from qiskit_ft_tailor.synthesis.stitching import PauliConstraint as PauliConstraint
+    from qiskit_ft_tailor.synthesis.stitching import solve_and_stitch as solve_and_stitch
+    from qiskit_ft_tailor.synthesis.stitching import solve_constraints as solve_constraints
+    from qiskit_ft_tailor.synthesis.stitching import stitch_circuit as stitch_circuit
+    from qiskit_ft_tailor.transpiler.gadget_passes import InsertFlags as InsertFlags
+    from qiskit_ft_tailor.transpiler.gadget_passes import SolveAndStitch as SolveAndStitch
     from qiskit_ft_tailor.transpiler.pass_manager import (
         generate_ft_pass_manager as generate_ft_pass_manager,
     )
@@ -27,12 +38,23 @@ _HOMES = {
     "Certificate": "faults.certificate",
     "DecodedResult": "decoding.decode",
     "Fault": "faults.certificate",
+    "FaultRow": "faults.table",
+    "Gadget": "synthesis.gadget",
+    "InsertFlags": "transpiler.gadget_passes",
+    "PauliConstraint": "synthesis.stitching",
+    "SolveAndStitch": "transpiler.gadget_passes",
     "StabilizerCode": "codes.stabilizer",
+    "add_flags": "synthesis.flags",
     "certify": "faults.certificate",
     "code_qubits": "faults.encoding",
     "decode": "decoding.decode",
+    "fault_table": "synthesis.gadget",
     "generate_ft_pass_manager": "transpiler.pass_manager",
     "get_code": "codes.families",
+    "logical_rotation": "synthesis.rotation",
+    "solve_and_stitch": "synthesis.stitching",
+    "solve_constraints": "synthesis.stitching",
+    "stitch_circuit": "synthesis.stitching",
     "to_stim": "faults.stim_export",
 }
 

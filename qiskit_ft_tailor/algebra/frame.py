@@ -36,6 +36,11 @@ class CliffordFrame:
             total = total.times(self.row(qubits[i], letters[i]))
         return total
 
+    def pull_back_pauli(self, pauli: PackedPauli) -> PackedPauli:
+        """``F^-1 P F`` for a signed Hermitian P other than the identity."""
+        pulled = self.pull_back(*pauli.support())
+        return pulled.negated() if pauli.negative else pulled
+
     def append(self, op: Local | Controlled | Swap | Rotation) -> None:
         """Follow F with a Clifford gate."""
         rows = self._rows

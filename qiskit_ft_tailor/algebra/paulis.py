@@ -4,7 +4,7 @@ A *letter* is a one-qubit Pauli: bit 0 is its X part and bit 1 its Z part, so th
 letters is their XOR, up to a phase.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple, TypeAlias
 
 import stim
@@ -24,6 +24,11 @@ PRODUCT_PHASE = ((0, 0, 0, 0), (0, 0, 3, 1), (0, 1, 0, 3), (0, 3, 1, 0))
 def anticommute(a: int, b: int) -> bool:
     """Whether two letters anticommute."""
     return bool(a and b and a != b)
+
+
+def label_of(letters: Sequence[int]) -> str:
+    """The Qiskit label, which has the first letter on the right."""
+    return "".join(NAMES[letter] for letter in reversed(letters))
 
 
 class PackedPauli(NamedTuple):
@@ -87,7 +92,7 @@ class PackedPauli(NamedTuple):
 
     def label(self, size: int) -> str:
         """The Qiskit label: qubit 0 on the right."""
-        body = "".join(NAMES[self.letter(q)] for q in reversed(range(size)))
+        body = label_of([self.letter(q) for q in range(size)])
         return "-" + body if self.negative else body
 
     def to_stim(self, size: int) -> stim.PauliString:

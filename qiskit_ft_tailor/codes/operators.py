@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from qiskit_ft_tailor.algebra.gf2 import bits
+from qiskit_ft_tailor.algebra.gf2 import bits, solve
 from qiskit_ft_tailor.algebra.paulis import PackedPauli, product
 
 
@@ -20,6 +20,13 @@ class CodeOperators:
     @property
     def logicals(self) -> tuple[PackedPauli, ...]:
         return self.logical_x + self.logical_z
+
+    def stabilizer_phase(self, pauli: PackedPauli) -> int | None:
+        """The k for which the Pauli is ``i**k`` times a stabilizer, or None if there is none."""
+        selection = solve([s.vector(self.n) for s in self.stabilizers], pauli.vector(self.n))
+        if selection is None:
+            return None
+        return (pauli.phase - product(self.stabilizers[i] for i in bits(selection)).phase) & 3
 
     def physical(self, logical: PackedPauli) -> PackedPauli:
         """A logical Pauli with each X and Z replaced by the code's own, sign included."""

@@ -9,7 +9,8 @@ from qiskit import QuantumCircuit
 from qiskit.transpiler import Target
 
 from qiskit_ft_tailor.algebra.gates import read_instructions
-from qiskit_ft_tailor.algebra.paulis import NAMES, PackedPauli
+from qiskit_ft_tailor.algebra.paulis import PackedPauli, label_of
+from qiskit_ft_tailor.codes.operators import CodeOperators
 from qiskit_ft_tailor.faults.encoding import Encoding, code_qubits
 from qiskit_ft_tailor.faults.engine import Claim, Site, analyse
 from qiskit_ft_tailor.faults.noise import DEFAULT_STRENGTH, Noise, standard_weight
@@ -137,16 +138,26 @@ def _placed(paulis: Sequence[PackedPauli], places: Sequence[int]) -> list[Packed
     return [PackedPauli.of([places[q] for q in qubits], letters) for qubits, letters in supports]
 
 
+def gadget_claim(code: CodeOperators, num_checks: int) -> Claim:
+    """Any encoded state goes in and comes out, and every classical bit is a check."""
+    return Claim(
+        [(clbit,) for clbit in range(num_checks)], (), code, code.stabilizers, code.logicals
+    )
+
+
+def sites_of(circuit: QuantumCircuit) -> list[Site]:
+    return [Site(item.name, qubits, ops) for item, qubits, ops in read_instructions(circuit)]
+
+
 def certify_claim(circuit: QuantumCircuit, claim: Claim, noise: Noise) -> Certificate:
     """The certificate of any circuit, given what it is meant to keep."""
-    sites = [Site(item.name, qubits, ops) for item, qubits, ops in read_instructions(circuit)]
-    analysis = analyse(sites, circuit.num_qubits, claim, noise)
+    analysis = analyse(sites_of(circuit), circuit.num_qubits, claim, noise)
     faults = tuple(
         Fault(
             index=None if leak.site < 0 else leak.site,
             gate=leak.name,
             qubits=leak.qubits,
-            pauli="".join(NAMES[letter] for letter in reversed(leak.letters)),
+            pauli=label_of(leak.letters),
             weight=standard_weight(leak.name, len(leak.qubits)) * leak.share,
             probability=noise.rate(leak.name, leak.qubits) * leak.share,
         )

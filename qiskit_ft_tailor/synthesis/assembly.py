@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import groupby, zip_longest
 
 from qiskit_ft_tailor.algebra.local_cliffords import AS_TURN, H
@@ -14,10 +15,13 @@ from qiskit_ft_tailor.algebra.ops import (
     Reset,
     Rotation,
     quarter_turns,
+    relabel,
 )
-from qiskit_ft_tailor.algebra.paulis import LETTERS, X, Z
+from qiskit_ft_tailor.algebra.paulis import LETTERS, PackedPauli, X, Z
+from qiskit_ft_tailor.codes.families import iceberg_operators
 from qiskit_ft_tailor.faults.encoding import Parity
 from qiskit_ft_tailor.synthesis import iceberg
+from qiskit_ft_tailor.synthesis.flags import flagged_ops
 from qiskit_ft_tailor.synthesis.logical.program import (
     Collapse,
     HadamardAll,
@@ -26,8 +30,9 @@ from qiskit_ft_tailor.synthesis.logical.program import (
     tree_gates,
 )
 from qiskit_ft_tailor.synthesis.parity_tree import ParityForest
+from qiskit_ft_tailor.synthesis.stitching import stitched_turn, turn_axis
 from qiskit_ft_tailor.synthesis.watch import Watch
-from qiskit_ft_tailor.synthesis.watch_order import run_watched
+from qiskit_ft_tailor.synthesis.watch_order import opening_labels, run_watched
 
 NUM_ANCILLAS = 2
 
@@ -42,6 +47,7 @@ class Plan:
         rounds: The number of evenly spaced syndrome rounds.
         half_rounds: With flags, let each round be the watch closing on one stabilizer.
         rounds_at_barriers: Add a round at each barrier on all qubits that has gates after it.
+        stitch: Write quarter turns by solve-and-stitch, which may take more ancillas for flags.
     """
 
     flags: bool = False
@@ -49,6 +55,7 @@ class Plan:
     rounds: int = 0
     half_rounds: bool = False
     rounds_at_barriers: bool = False
+    stitch: bool = False
 
 
 @dataclass(frozen=True)
@@ -79,7 +86,9 @@ class _Assembler:
         self.forest = ParityForest(self.ops)
         self.checks: list[tuple[int, ...]] = []
         self.outputs = [Parity()] * program.num_clbits
-        self.num_clbits = 0
+        self.num_qubits, self.num_clbits = n + NUM_ANCILLAS, 0
+        #: While the state is as prepared, the letter of which any even number stabilizes it.
+        self.symmetry: int | None = Z
         #: Ancillas that hold a check which has not been measured yet.
         self.unread: set[int] = set()
         self.places = list(range(n))
@@ -109,26 +118,50 @@ class _Assembler:
         else:
             self._close_watch()
             self._read_ancillas()
-        return Assembly(self.ops, self.n + NUM_ANCILLAS, self.num_clbits, self.checks, self.outputs)
+        return Assembly(self.ops, self.num_qubits, self.num_clbits, self.checks, self.outputs)
 
     def _rotations(self, logical: Sequence[Rotation]) -> None:
-        rotations = [iceberg.physical_rotation(rotation, self.places) for rotation in logical]
-        length = {id(p): _length(r) for p, r in zip(rotations, logical, strict=True)}
-        if self.plan.flags:
-            done = run_watched(rotations, self.watch, exact_cliffords=self.plan.exact_cliffords)
-        else:
-            done = self._unwatched(rotations)
-        intervals = self.plan.rounds + 1
-        for rotation in done:
-            self.progress += length[id(rotation)]
-            due = min(self.progress * intervals // self.length, self.plan.rounds)
-            while self.rounds_done < due:
-                self._round()
-        self.forest.unfold()
+        for is_stitched, group in groupby(logical, self._is_stitched):
+            run = self._stitched if is_stitched else self._direct
+            for rotation in run(list(group)):
+                self.progress += _length(rotation)
+                due = min(self.progress * (self.plan.rounds + 1) // self.length, self.plan.rounds)
+                self.symmetry = None
+                while self.rounds_done < due:
+                    self._round()
+            self.forest.unfold()
 
-    def _unwatched(self, rotations: Sequence[Rotation]) -> Iterator[Rotation]:
-        for rotation, following in zip_longest(rotations, rotations[1:]):
-            self.forest.rotate(rotation, following)
+    def _is_stitched(self, rotation: Rotation) -> bool:
+        return self.plan.stitch and quarter_turns(rotation.angle) is not None
+
+    def _direct(self, logical: Sequence[Rotation]) -> Iterator[Rotation]:
+        """Write rotations by our own method, and yield each as it is done."""
+        rotations = [iceberg.physical_rotation(rotation, self.places) for rotation in logical]
+        if not self.plan.flags:
+            for i, (rotation, following) in enumerate(zip_longest(rotations, rotations[1:])):
+                self.forest.rotate(rotation, following)
+                yield logical[i]
+            return
+        exact = self.plan.exact_cliffords
+        if self.symmetry is not None:
+            self.watch.assume(
+                opening_labels(rotations, self.n, self.symmetry, exact_cliffords=exact)
+            )
+        for i in run_watched(rotations, self.watch, exact_cliffords=exact):
+            yield logical[i]
+
+    def _stitched(self, logical: Sequence[Rotation]) -> Iterator[Rotation]:
+        """Write quarter turns by solve-and-stitch, and yield each as it is done."""
+        for rotation in logical:
+            if self.plan.flags:
+                self._close_watch()
+                self._read_ancillas()
+            for op in _stitched_turn(self.n, turn_axis(rotation), self.plan.flags):
+                if isinstance(op, Measure):
+                    self.checks.append((self._measure(op.qubit),))
+                    self.num_qubits = max(self.num_qubits, op.qubit + 1)
+                else:
+                    self.ops.append(relabel(op, lambda q: self.places[q] if q < self.n else q))
             yield rotation
 
     def _other(self, step: Step, is_last: bool) -> None:
@@ -147,11 +180,13 @@ class _Assembler:
                 self._read_ancillas()
             self.ops += [Local(qubit, H) for qubit in range(self.n)]
             self._swap_ends()
+            self.symmetry = self.symmetry and X + Z - self.symmetry
 
     def _swap_ends(self) -> None:
         self.places[0], self.places[-1] = self.places[-1], self.places[0]
 
     def _pauli(self, qubits: tuple[int, ...], letters: tuple[int, ...]) -> None:
+        self.symmetry = None
         physical = iceberg.physical_rotation(Rotation(qubits, letters, 0.0), self.places)
         for qubit, letter in zip(physical.qubits, physical.letters, strict=True):
             self.watch.apply_pauli(qubit, letter)
@@ -207,6 +242,7 @@ class _Assembler:
         self._read_ancillas()
 
     def _collapse(self, step: Collapse) -> None:
+        self.symmetry = None
         self._close_watch()
         self._read_ancillas()
         ancillas = (self.watch.flag, self.watch.guard)
@@ -226,16 +262,45 @@ class _Assembler:
         if step.clbit is not None:
             self.outputs[step.clbit] = Parity(clbits[:1], step.negative)
 
+    def _end_watch_on_z(self) -> list[int] | None:
+        """Close an open watch on an even number of Z, which the readout supplies; give where."""
+        if not self.watch.is_open:
+            return None
+        labels = [self.watch.labels[qubit] for qubit in range(self.n)]
+        if 2 * sum(label & X for label in labels) > self.n:
+            self._close_watch()
+            return []
+        left = {qubit for qubit, label in enumerate(labels) if label & Z}
+        if len(left) % 2:
+            # A label that has to change anyway can change its Z part for nothing.
+            left ^= {max(range(self.n), key=lambda qubit: labels[qubit] & X)}
+        self.watch.close(PackedPauli.of(left, [Z] * len(left)))
+        return sorted(left)
+
     def _read_out(self) -> None:
-        self._end_watch()
+        flag, guard = self.watch.flag, self.watch.guard
+        left, first = self._end_watch_on_z(), []
+        if left is not None:
+            first.append(self._measure(flag))
+            self.checks.append((self._measure(guard),))
         self._close_watch(X)
-        self._read_ancillas()
+        # The flag is not reset, so it now adds the X syndrome to what it held.
+        self.checks += [(*first, self._measure(flag)), (self._measure(guard),)]
         clbit = [self._measure(qubit) for qubit in range(self.n)]
+        if left is not None:
+            self.checks.append((*first, *(clbit[qubit] for qubit in left)))
         self.checks.append(tuple(clbit))
         for readout in self.program.readouts:
             qubits = [self.places[q + 1] for q in readout.qubits]
             qubits += self.places[-1:] * (len(qubits) % 2)
             self.outputs[readout.clbit] = Parity(tuple(clbit[q] for q in qubits), readout.flip)
+
+
+@lru_cache(maxsize=4096)
+def _stitched_turn(n: int, logical: PackedPauli, flags: bool) -> Sequence[Op]:
+    code = iceberg_operators(n)
+    ops = stitched_turn(code, code.physical(logical))
+    return flagged_ops(code, ops) if flags else ops
 
 
 def _is_entangling(step: Step) -> bool:

@@ -28,9 +28,11 @@ from qiskit_ft_tailor.algebra.ops import (
     Rotation,
     Swap,
     quarter_turns,
+    qubits_of,
 )
-from qiskit_ft_tailor.algebra.paulis import LETTERS, X, Z
+from qiskit_ft_tailor.algebra.paulis import LETTERS, NAMES, X, Z
 from qiskit_ft_tailor.synthesis.native_gates import (
+    DEFAULT_GATES,
     Alignment,
     Form,
     GateSet,
@@ -70,6 +72,15 @@ def lower(
         circuit._append(instruction)
 
 
+def write_plainly(ops: Iterable[Op], circuit: QuantumCircuit) -> None:
+    """Append Clifford operations just as they are ordered, in named gates and without fences."""
+    writer = _Writer(circuit, DEFAULT_GATES, fence=False)
+    for op in ops:
+        writer.add_plainly(op)
+    for instruction in writer.out:
+        circuit._append(instruction)
+
+
 class _Writer:
     def __init__(self, circuit: QuantumCircuit, gates: GateSet, fence: bool) -> None:
         self.out: list[CircuitInstruction] = []
@@ -102,6 +113,14 @@ class _Writer:
             self.out.append(CircuitInstruction(QiskitReset(), (self._qubits[op.qubit],)))
         else:
             self._barrier(op)
+
+    def add_plainly(self, op: Op) -> None:
+        if isinstance(op, Controlled) and Z in (op.letter_a, op.letter_b):
+            pair = (op.a, op.b) if op.letter_a == Z else (op.b, op.a)
+            self._write(NativeGate("c" + NAMES[op.letter_a ^ op.letter_b ^ Z].lower()), pair)
+        else:
+            self.add(op)
+            self.settle(qubits_of(op))
 
     def settle(self, qubits: Iterable[int]) -> None:
         for qubit in qubits:

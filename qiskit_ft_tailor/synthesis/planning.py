@@ -10,6 +10,7 @@ from qiskit_ft_tailor.synthesis.iceberg import physical_rotation
 from qiskit_ft_tailor.synthesis.logical.program import Program, tree_gates
 
 Protection = Literal["none", "auto", "max"]
+Synthesis = Literal["auto", "solve_and_stitch"]
 Rounds = int | Literal["auto", "barriers"]
 
 #: The share of pairs of faults between two rounds that hide each other, measured on Trotter
@@ -37,6 +38,7 @@ class Goal:
     protection: Protection = "auto"
     rounds: Rounds = "auto"
     max_sampling_cost: float | None = None
+    stitch: bool = False
 
     def rank(self, plan: Plan, estimate: Estimate, bare: Estimate) -> tuple[float, float]:
         """Sorts the best first; those over the bound come last, cheapest first."""
@@ -104,6 +106,7 @@ def candidate_plans(goal: Goal, model: CostModel) -> list[Plan]:
         return goal.rank(plan, model.estimate(plan), bare)
 
     def with_rounds(style: Plan) -> Plan:
+        style = replace(style, stitch=goal.stitch)
         if goal.rounds == "barriers":
             return replace(style, rounds_at_barriers=True)
         if goal.rounds != "auto":

@@ -14,6 +14,7 @@ also in |+>, controls Z on the flag for as long as W is not trivial.
 """
 
 from collections import defaultdict
+from collections.abc import Mapping
 
 from qiskit_ft_tailor.algebra.local_cliffords import PAULI, TURN, H
 from qiskit_ft_tailor.algebra.ops import Controlled, Local, Op, Rotation, quarter_turns
@@ -42,6 +43,11 @@ class Watch:
         if phase := PRODUCT_PHASE[old ^ letter][old]:
             self._out.append(Local(self.flag, TURN[Z][-phase]))
         self.labels[qubit] = letter
+
+    def assume(self, labels: Mapping[int, int]) -> None:
+        """Start from these labels with no gate. Their Pauli must stabilize the data's state."""
+        self._open()
+        self.labels.update(labels)
 
     def covers(self, rotation: Rotation) -> bool:
         """Whether the labels suit a rotation about PP as they are."""

@@ -5,18 +5,20 @@ from collections import Counter, defaultdict, deque
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 
-from qiskit_ft_tailor.algebra.ops import Rotation, quarter_turns
+from qiskit_ft_tailor.algebra.ops import Controlled, Op, Rotation, quarter_turns
 from qiskit_ft_tailor.synthesis.watch import Watch
 
 #: How many coming rotations on a qubit, and how many candidates, a choice looks at.
 _LOOKAHEAD = 8
 _CANDIDATES = 24
+#: How many rotations for each qubit are rehearsed, to choose the opening labels.
+_REHEARSED = 3
 
 
 def run_watched(
     rotations: Sequence[Rotation], watch: Watch, *, exact_cliffords: bool
-) -> Iterator[Rotation]:
-    """Run rotations in the Iceberg code under a watch, yielding after each one.
+) -> Iterator[int]:
+    """Run rotations in the Iceberg code under a watch, yielding each one's position after it.
 
     The caller may close the watch between two rotations.
     """
@@ -45,7 +47,35 @@ def run_watched(
             heavy.remove(i)
             watch.rotate_through_flag(rotations[i], exact=queue.is_exact[i])
         queue.finish(i)
-        yield rotations[i]
+        yield i
+
+
+def opening_labels(
+    rotations: Sequence[Rotation], n: int, letter: int, *, exact_cliffords: bool
+) -> dict[int, int]:
+    """The labels to start from, when any even number of ``letter`` stabilizes the state.
+
+    A rehearsal of the first rotations shows which labels they settle on.
+    """
+    first = rotations[: _REHEARSED * n]
+
+    def rehearse(start: dict[int, int]) -> tuple[int, dict[int, int]]:
+        ops: list[Op] = []
+        watch = Watch(ops, n, n + 1)
+        watch.assume(start)
+        settled = start
+        for _ in run_watched(first, watch, exact_cliffords=exact_cliffords):
+            if len(held := [q for q, label in watch.labels.items() if label & letter]) > len(
+                settled
+            ):
+                settled = dict.fromkeys(held, letter)
+        return sum(isinstance(op, Controlled) for op in ops), settled
+
+    plain, settled = rehearse({})
+    if len(settled) % 2:
+        busy = Counter(qubit for rotation in first for qubit in rotation.qubits)
+        settled = dict.fromkeys(settled.keys() ^ {min(range(n), key=busy.__getitem__)}, letter)
+    return settled if settled and rehearse(settled)[0] < plain else {}
 
 
 def _best_label(blocked: Sequence[Rotation], queue: "_Queue", watch: Watch) -> tuple[int, int]:
@@ -71,7 +101,7 @@ def _best_label(blocked: Sequence[Rotation], queue: "_Queue", watch: Watch) -> t
 
 
 class _Queue:
-    """Rotations that wait for earlier ones with another letter on a shared qubit."""
+    """Rotations that wait for earlier ones on a shared qubit, unless they plainly commute."""
 
     def __init__(self, rotations: Sequence[Rotation], exact_cliffords: bool) -> None:
         self._rotations = rotations
@@ -80,15 +110,17 @@ class _Queue:
             len(r.qubits) == 2 and not exact
             for r, exact in zip(rotations, self.is_exact, strict=True)
         ]
-        #: For each qubit, its unfinished rotations in runs of one letter.
+        #: For each qubit, its unfinished rotations in runs with one letter, or on one pair.
         self._runs: dict[int, deque[dict[int, None]]] = defaultdict(deque)
         self._waits = [0] * len(rotations)
-        last: dict[int, int] = {}
+        shared: dict[int, set[object]] = defaultdict(set)
         for i, rotation in enumerate(rotations):
+            pair = frozenset(rotation.qubits) if len(rotation.qubits) == 2 else -1 - i
             for qubit, letter in zip(rotation.qubits, rotation.letters, strict=True):
                 runs = self._runs[qubit]
-                if last.get(qubit) != letter:
-                    last[qubit] = letter
+                shared[qubit] &= {letter, pair}
+                if not shared[qubit]:
+                    shared[qubit] = {letter, pair}
                     runs.append({})
                 runs[-1][i] = None
                 self._waits[i] += len(runs) > 1

@@ -32,10 +32,12 @@ from qiskit_ft_tailor.synthesis.planning import (
     Goal,
     Protection,
     Rounds,
+    Synthesis,
     candidate_plans,
 )
 from qiskit_ft_tailor.transpiler.device import gate_set
-from qiskit_ft_tailor.transpiler.intake import check_request, logical_ops
+from qiskit_ft_tailor.transpiler.gadget_passes import adopt_qubits
+from qiskit_ft_tailor.transpiler.intake import check_request, check_room, logical_ops
 from qiskit_ft_tailor.transpiler.routing import is_sparse, route
 
 #: The price of an added quarter turn, in gates. Under flags a heavier rotation only adds faults
@@ -66,6 +68,7 @@ class EncodeIceberg(TransformationPass):
         *,
         optimization_level: int = 2,
         protection: Protection = "auto",
+        synthesis: Synthesis = "auto",
         syndrome_rounds: Rounds = "auto",
         max_sampling_cost: float | None = None,
         noise_strength: float = DEFAULT_STRENGTH,
@@ -75,7 +78,7 @@ class EncodeIceberg(TransformationPass):
             raise ValueError(f"optimization_level must be 0 to 3, not {optimization_level!r}.")
         self.config = config or PassManagerConfig()
         self._level = optimization_level
-        self._goal = _checked_goal(protection, syndrome_rounds, max_sampling_cost)
+        self._goal = _checked_goal(protection, synthesis, syndrome_rounds, max_sampling_cost)
         self._noise = Noise(noise_strength, self.config.target)
 
     def run(self, dag: DAGCircuit) -> DAGCircuit:
@@ -94,15 +97,13 @@ class EncodeIceberg(TransformationPass):
         physical.global_phase = sum(set(logical.parameters) - set(physical.parameters))
 
         properties = self.property_set
-        properties["original_qubit_indices"] = {q: i for i, q in enumerate(physical.qubits)}
-        properties["num_input_qubits"] = physical.num_qubits
         if places is not None:
             properties["layout"] = Layout(dict(zip(physical.qubits, places, strict=True)))
         if ends_at != sorted(ends_at):
             properties["virtual_permutation_layout"] = Layout(
                 {physical.qubits[wire]: qubit for qubit, wire in enumerate(ends_at)}
             )
-        return circuit_to_dag(physical, copy_operations=False)
+        return adopt_qubits(properties, circuit_to_dag(physical, copy_operations=False))
 
     def _best(self, logical: QuantumCircuit, program: Program) -> _Candidate:
         goal = self._goal
@@ -147,6 +148,7 @@ class EncodeIceberg(TransformationPass):
     def _build(self, logical: QuantumCircuit, program: Program, plan: Plan) -> _Candidate:
         assembly = assemble(program, plan)
         self._check_instructions(assembly)
+        check_room(logical, self.config, assembly.num_qubits - program.block_size)
         routed = route(assembly.ops, assembly.num_qubits, self.config, self._level)
         circuit = QuantumCircuit(
             QuantumRegister(len(routed.ends_at), QUANTUM_REGISTER),
@@ -180,9 +182,11 @@ class EncodeIceberg(TransformationPass):
             )
 
 
-def _checked_goal(protection: Any, rounds: Any, max_sampling_cost: Any) -> Goal:
+def _checked_goal(protection: Any, synthesis: Any, rounds: Any, max_sampling_cost: Any) -> Goal:
     if protection not in get_args(Protection):
         raise ValueError(f"protection must be 'none', 'auto' or 'max', not {protection!r}.")
+    if synthesis not in get_args(Synthesis):
+        raise ValueError(f"synthesis must be 'auto' or 'solve_and_stitch', not {synthesis!r}.")
     if isinstance(rounds, Integral) and not isinstance(rounds, bool) and int(rounds) >= 0:
         rounds = int(rounds)
     elif rounds not in ("auto", "barriers"):
@@ -194,7 +198,7 @@ def _checked_goal(protection: Any, rounds: Any, max_sampling_cost: Any) -> Goal:
         raise ValueError(
             f"max_sampling_cost is shots per accepted shot, and must be above 1, not {cost!r}."
         )
-    return Goal(protection, rounds, None if cost is None else float(cost))
+    return Goal(protection, rounds, None if cost is None else float(cost), synthesis != "auto")
 
 
 def _estimate(certificate: Certificate) -> Estimate:

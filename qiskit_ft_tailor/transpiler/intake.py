@@ -9,14 +9,13 @@ from qiskit.transpiler.passes import HighLevelSynthesis
 from qiskit_ft_tailor.algebra.gates import UnsupportedInstruction, read_ops, refuse_classical
 from qiskit_ft_tailor.algebra.ops import Op
 from qiskit_ft_tailor.faults.encoding import METADATA_KEY
-from qiskit_ft_tailor.synthesis.assembly import NUM_ANCILLAS
 from qiskit_ft_tailor.synthesis.logical.program import TOLERANCE, block_size
 
 _READABLE = frozenset({*get_standard_gate_name_mapping(), "barrier", "unitary"})
 
 
 def check_request(logical: QuantumCircuit, config: PassManagerConfig) -> None:
-    """Raise if the circuit, the device and the options cannot go together."""
+    """Raise if the circuit cannot be encoded with these options."""
     name, k = repr(logical.name), logical.num_qubits
     if METADATA_KEY in logical.metadata:
         raise TranspilerError(
@@ -31,12 +30,17 @@ def check_request(logical: QuantumCircuit, config: PassManagerConfig) -> None:
             "|0..0> and cannot take an input state. Prepare the state in the logical circuit, and "
             "leave the option out."
         )
+
+
+def check_room(logical: QuantumCircuit, config: PassManagerConfig, ancillas: int) -> None:
+    """Raise if the code and its ancillas do not fit the device, or the initial layout."""
+    name, k = repr(logical.name), logical.num_qubits
     n = block_size(k)
-    width = n + NUM_ANCILLAS
-    needs = f"{width} qubits ({n} for the [[{n}, {n - 2}, 2]] code and {NUM_ANCILLAS} ancillas)"
+    width = n + ancillas
+    needs = f"{width} qubits ({n} for the [[{n}, {n - 2}, 2]] code and {ancillas} ancillas)"
     available = _largest_region(config)
     if available is not None and available < width:
-        most = max(0, (available - NUM_ANCILLAS - 2) // 2 * 2)
+        most = max(0, (available - ancillas - 2) // 2 * 2)
         raise CircuitTooWideForTarget(
             f"Encoded, the {k} qubits of circuit {name} need {needs}, but the backend has only "
             f"{available} connected qubits. Use a larger backend, or at most {most} logical qubits."

@@ -12,7 +12,7 @@ from qiskit.transpiler import (
 )
 
 from qiskit_ft_tailor.faults.noise import DEFAULT_STRENGTH
-from qiskit_ft_tailor.synthesis.planning import Protection, Rounds
+from qiskit_ft_tailor.synthesis.planning import Protection, Rounds, Synthesis
 from qiskit_ft_tailor.transpiler.encode import EncodeIceberg
 
 
@@ -27,6 +27,7 @@ def generate_ft_pass_manager(
     initial_layout: Sequence[int] | None = None,
     code: str = "iceberg",
     protection: Protection = "auto",
+    synthesis: Synthesis = "auto",
     syndrome_rounds: Rounds = "auto",
     max_sampling_cost: float | None = None,
     noise_strength: float = DEFAULT_STRENGTH,
@@ -41,6 +42,8 @@ def generate_ft_pass_manager(
         protection: ``"none"`` for the code and syndrome rounds only; ``"max"`` for the fewest
             undetected faults, whatever the gate count; ``"auto"`` for the lowest predicted error
             within a bound on the sampling cost.
+        synthesis: ``"solve_and_stitch"`` writes Clifford rotations by the papers' method, which
+            never takes fewer gates than ``"auto"``. Other angles have only the one method.
         syndrome_rounds: ``"auto"`` to space rounds from the noise, a number of evenly spaced
             rounds, or ``"barriers"`` for one at each barrier on all qubits.
         max_sampling_cost: The most shots to spend for each accepted one. By default 2 C^2, where
@@ -68,6 +71,7 @@ def generate_ft_pass_manager(
         default.config,
         optimization_level=optimization_level,
         protection=protection,
+        synthesis=synthesis,
         syndrome_rounds=syndrome_rounds,
         max_sampling_cost=max_sampling_cost,
         noise_strength=noise_strength,

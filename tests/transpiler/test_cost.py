@@ -3,6 +3,8 @@
 import math
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from qiskit import QuantumCircuit, qasm2, transpile
 from qiskit.circuit import Parameter
 
@@ -12,9 +14,12 @@ from tests.oracles import (
     CZ_BASIS,
     ROTATION_BASIS,
     assert_same_results,
+    sample_error,
     stim_first_order,
+    stim_of,
     two_qubit_gates,
 )
+from tests.strategies import CLIFFORDS, NON_UNITARY, OTHERS, ROTATIONS, random_circuit, seeds
 
 REFERENCE = reference_circuits()
 
@@ -73,6 +78,37 @@ def test_without_flags_each_rotation_leaves_three_faults_at_most(name):
     physical = generate_ft_pass_manager(protection="none").run(REFERENCE[name])
     assert rotations(physical) == rotations(REFERENCE[name])
     assert certify(physical).floor < certify(physical).first_order <= rotations(physical) / 5
+
+
+@given(seeds, st.integers(1, 7), st.sampled_from(["auto", "barriers", 3]))
+def test_at_most_each_rotations_own_axis_is_left_in_any_circuit(seed, size, rounds):
+    names = CLIFFORDS + ROTATIONS * 3 + OTHERS + NON_UNITARY * (seed % 2)
+    logical = random_circuit(seed, size, 25, names, measure=seed % 4 != 0)
+    manager = generate_ft_pass_manager(
+        protection="max", syndrome_rounds=rounds, noise_strength=0.01
+    )
+    physical = manager.run(logical)
+    certificate = certify(physical)
+    assert not certificate.problems
+    assert certificate.first_order <= certificate.floor + 1e-9
+    assert all(physical.data[fault.index].name in ROTATIONS for fault in certificate.undetected)
+
+
+@pytest.mark.parametrize("name", REFERENCE)
+def test_the_headline_in_stim(name):
+    logical = REFERENCE[name]
+    error, acceptance = sample_error(
+        bind_clifford(transpile(logical, init_method="ft_tailor")), 1e-3, 200_000
+    )
+    flips = stim_of(bind_clifford(logical), 1e-3).compile_sampler(seed=1).sample(200_000)
+    assert 7 * error < flips.any(axis=1).mean()
+    assert acceptance > 0.6
+
+
+def test_the_cz_basis_against_the_textbook():
+    logical = REFERENCE["Ising chain, 8 qubits"]
+    physical = generate_ft_pass_manager(basis_gates=CZ_BASIS, protection="max").run(logical)
+    assert stim_first_order(bind_clifford(physical)) < 0.6 * 53.3
 
 
 def test_rounds_follow_the_noise_or_the_user():

@@ -24,7 +24,7 @@ from tests.oracles import (
 LOGICAL = mirrored(trotter(4, chain(4), 2))
 BACKENDS = {
     "complete": GenericBackendV2(9, seed=1),
-    "grid": GenericBackendV2(9, CZ_BASIS, coupling_map=CouplingMap.from_grid(3, 3), seed=2),
+    "grid": GenericBackendV2(9, [*CZ_BASIS], coupling_map=CouplingMap.from_grid(3, 3), seed=2),
     "directed": GenericBackendV2(
         19, ["ecr", "rz", "sx", "x"], coupling_map=CouplingMap.from_heavy_hex(3, False), seed=3
     ),

@@ -95,6 +95,7 @@ def test_a_mid_circuit_measurement_needs_reset():
     "option",
     [
         {"protection": "high"},
+        {"synthesis": "magic"},
         {"syndrome_rounds": -1},
         {"syndrome_rounds": 1.5},
         {"max_sampling_cost": 0.5},

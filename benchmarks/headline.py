@@ -1,0 +1,106 @@
+"""The reference circuits sampled in Stim: unencoded, in the textbook encoding, and in ours."""
+
+import argparse
+
+from qiskit import transpile
+
+from benchmarks.circuits import bind_clifford, reference_circuits
+from qiskit_ft_tailor import certify, generate_ft_pass_manager, to_stim
+from qiskit_ft_tailor.faults.certificate import certify_claim
+from qiskit_ft_tailor.faults.engine import Claim
+from qiskit_ft_tailor.faults.noise import Noise
+from qiskit_ft_tailor.faults.stim_export import noisy_stim
+
+CZ_BASIS = ["cz", "rz", "sx", "x"]
+COLUMNS = ("unencoded", "textbook", "ft_tailor")
+
+
+def sample(noisy, shots):
+    """The share of accepted shots that are wrong, and the share accepted."""
+    sampler = noisy.compile_detector_sampler(seed=1)
+    detectors, flips = sampler.sample(shots, separate_observables=True, bit_packed=True)
+    accepted = ~detectors.any(axis=1)
+    return flips[accepted].any(axis=1).mean(), accepted.mean()
+
+
+def unencoded(circuit, p, shots):
+    outputs = [(clbit,) for clbit in range(circuit.num_clbits)]
+    first_order = certify_claim(circuit, Claim(outputs=outputs), Noise()).first_order
+    return first_order, *sample(noisy_stim(bind_clifford(circuit), Noise(p), (), outputs), shots)
+
+
+def encoded(physical, p, shots):
+    return certify(physical).first_order, *sample(to_stim(bind_clifford(physical), p=p), shots)
+
+
+def textbook(logical):
+    """The code of Self et al. with native rotations, no flags, and a round every two steps."""
+    steps_each_way = logical.num_parameters // 2
+    manager = generate_ft_pass_manager(protection="none", syndrome_rounds=steps_each_way - 1)
+    return manager.run(logical)
+
+
+def rows(p, shots):
+    for name, logical in reference_circuits().items():
+        ours = transpile(logical, init_method="ft_tailor")
+        cells = [
+            unencoded(logical, p, shots),
+            *(encoded(c, p, shots) for c in (textbook(logical), ours)),
+        ]
+        yield name, cells, certify(ours).floor
+    for name, logical in reference_circuits().items():
+        plain, usual = (
+            transpile(circuit, basis_gates=CZ_BASIS, optimization_level=1)
+            for circuit in (logical, textbook(logical))
+        )
+        ours = generate_ft_pass_manager(basis_gates=CZ_BASIS, protection="max").run(logical)
+        cells = [unencoded(plain, p, shots), *(encoded(c, p, shots) for c in (usual, ours))]
+        yield f"{name}, cz basis", cells, None
+
+
+def plot(results, p, path):
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(7, 3.2), layout="constrained")
+    axes = figure.subplots()
+    for i, (column, colour) in enumerate(
+        zip(COLUMNS, ("#999999", "#e69f00", "#0072b2"), strict=True)
+    ):
+        errors = [100 * cells[i][1] for _, cells, _ in results]
+        bars = axes.bar(
+            [x + (i - 1) * 0.28 for x in range(len(results))],
+            errors,
+            0.27,
+            label=column,
+            color=colour,
+        )
+        axes.bar_label(bars, fmt="%.2g", fontsize=8)
+    axes.set_xticks(
+        range(len(results)), ["\n".join(name.rsplit(", ", 1)) for name, _, _ in results]
+    )
+    axes.set(ylabel=f"logical error at p = {p:g} (%)", ylim=(0, 1.25 * axes.get_ylim()[1]))
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.legend(frameon=False, ncols=3, loc="upper center")
+    figure.savefig(path, dpi=120)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("-p", type=float, default=1e-3)
+    parser.add_argument("--shots", type=int, default=4_000_000)
+    parser.add_argument("--plot", help="where to save the figure")
+    args = parser.parse_args()
+    print("Cells: c1 / logical error / acceptance\n")
+    print("| circuit | " + " | ".join(COLUMNS) + " | floor | gain |\n" + "|---" * 6 + "|")
+    results = list(rows(args.p, args.shots))
+    for name, cells, floor in results:
+        texts = [f"{cells[0][0]:.1f} / {cells[0][1]:.3f}"]
+        texts += [f"{c1:.1f} / {error:.4f} / {kept:.2f}" for c1, error, kept in cells[1:]]
+        texts += [f"{floor:.1f}" if floor else "", f"{cells[0][1] / cells[2][1]:.1f}x"]
+        print(f"| {name} | " + " | ".join(texts) + " |")
+    if args.plot:
+        plot([result for result in results if result[2]], args.p, args.plot)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,60 @@
+"""Trotter circuits at their real angles, in Aer: distance from the noiseless distribution."""
+
+import argparse
+
+import numpy as np
+from qiskit import QuantumCircuit, transpile
+from qiskit.circuit.library import PauliEvolutionGate
+
+from benchmarks.circuits import chain, trotter
+from benchmarks.molecules import hydrogen_chain
+from qiskit_ft_tailor import generate_ft_pass_manager
+from qiskit_ft_tailor.experiments.aer import outcome_probabilities
+from qiskit_ft_tailor.experiments.comparison import score
+from qiskit_ft_tailor.synthesis.gadget import count_two_qubit_gates
+
+BASIS = ["cx", "cz", "rxx", "ryy", "rzz", "u"]
+
+
+def molecule(atoms, steps):
+    """Steps of half an atomic unit of time, from the lowest orbitals filled."""
+    hamiltonian = hydrogen_chain(atoms)
+    circuit = QuantumCircuit(2 * atoms)
+    circuit.x(range(atoms))
+    for _ in range(steps):
+        circuit.append(PauliEvolutionGate(hamiltonian, 0.5), circuit.qubits)
+    return circuit
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("-p", type=float, default=1e-3)
+    parser.add_argument("--shots", type=int, default=8000)
+    args = parser.parse_args()
+    energy = np.linalg.eigvalsh(hydrogen_chain(2).to_matrix())[0]
+    print(f"Ground state of H2, as a check on the integrals: {energy:.4f} hartree\n")
+    circuits = {
+        "Ising chain, 8 qubits, 6 steps": trotter(8, chain(8), 6, angle=0.4),
+        "H2, 4 qubits, 3 steps": molecule(2, 3),
+        "H4, 8 qubits, 1 step": molecule(4, 1),
+    }
+    print("Cells: two-qubit gates / error / acceptance\n")
+    print('| circuit | unencoded | protection="none" | ft_tailor |\n' + "|---" * 4 + "|")
+    for name, logical in circuits.items():
+        logical.measure_all()
+        compiled = [transpile(logical, basis_gates=BASIS, optimization_level=3, seed_transpiler=1)]
+        for protection in ("none", "auto"):
+            manager = generate_ft_pass_manager(protection=protection, noise_strength=args.p)
+            compiled.append(manager.run(logical))
+        ideal = outcome_probabilities(compiled[0], p=0, shots=1, seed=1)
+        cells = []
+        for circuit in compiled:
+            result = score(circuit, ideal, p=args.p, shots=args.shots, seed=1)
+            cells.append(
+                f"{count_two_qubit_gates(circuit)} / {result.error:.4f} / {result.acceptance:.2f}"
+            )
+        print(f"| {name} | " + " | ".join(cells) + " |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,296 @@
+"""Choosing flags that catch every undetected fault of a Clifford circuit.
+
+Each flag starts in |+> and controls a Pauli W, which moves with the circuit and changes by one gate
+at a time. A fault trips the flag if it anticommutes with W, so the flags together must *cover*
+every fault that the code misses. Flags keep their W from gate to gate for as long as it serves,
+and close when W is a stabilizer.
+
+A flag's gate goes only where the code itself detects errors on that qubit. What is left are hooks:
+an X fault on a flag acts as its W. A CZ with another flag makes that one trip, and one more ancilla
+with a CZ to every flag catches every hook.
+
+All Paulis here are GF(2) vectors of what they have become at the end of the circuit.
+"""
+
+import random
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
+from functools import cache
+from itertools import groupby
+from typing import NamedTuple
+
+from qiskit_ft_tailor.algebra.gf2 import Span, bits, combine, pack
+from qiskit_ft_tailor.algebra.paulis import LETTERS
+from qiskit_ft_tailor.codes.operators import CodeOperators
+from qiskit_ft_tailor.faults.certificate import gadget_claim
+from qiskit_ft_tailor.faults.engine import Site, analyse
+from qiskit_ft_tailor.faults.noise import Noise
+from qiskit_ft_tailor.faults.table import backward
+
+#: A search tries about this many faults in all, over its restarts, and so is repeatable.
+_WORK = 6000
+_MOST_TRIALS = 300
+#: How many recent places, and how many moments to close, a flag considers.
+_RECENT, _CLOSINGS = 24, 12
+#: The two-qubit gates of a piece, when a circuit is flagged piece by piece.
+_PIECE = 6
+_TRIED_STABILIZERS = 4
+
+
+class FlagGate(NamedTuple):
+    """A flag controls ``letter`` on a code qubit, just before site ``time``."""
+
+    time: int
+    flag: int
+    qubit: int
+    letter: int
+    vector: int
+
+
+class Flagging(NamedTuple):
+    """Flags for one stretch of a circuit. ``links`` are the pairs that start with a CZ."""
+
+    gates: list[FlagGate]
+    num_flags: int
+    links: list[tuple[int, int]]
+
+    @property
+    def size(self) -> int:
+        return len(self.gates) + 2 * len(self.links)
+
+
+def find_flags(code: CodeOperators, sites: Sequence[Site]) -> list[Flagging]:
+    """Flaggings of consecutive stretches, which can share their ancillas.
+
+    Faults that no flag can reach, on a code of distance 1, are left for the caller to find.
+    """
+    timeline = _Timeline(code, sites)
+    whole = timeline.best(0, len(sites))
+    if whole.num_flags <= 2 or len(pieces := list(timeline.pieces())) < 2:
+        return [whole] if whole.gates else []
+    flaggings = []
+    allowance = 2 * whole.size
+    for start, stop in pieces:
+        flaggings.append(timeline.best(start, stop, share=len(pieces)))
+        allowance -= flaggings[-1].size
+        if flaggings[-1].num_flags >= whole.num_flags or allowance < 0:
+            return [whole]
+    return [flagging for flagging in flaggings if flagging.gates]
+
+
+class _Timeline:
+    def __init__(self, code: CodeOperators, sites: Sequence[Site]) -> None:
+        self.n, self.sites = code.n, sites
+        #: Before each site, the X and the Z of every qubit.
+        self.slices = [(now.x[:], now.z[:]) for _, now in backward(sites, code.n, code.n)][::-1]
+        generators = [stabilizer.vector(code.n) for stabilizer in code.stabilizers]
+        self.generators, self.group = generators, Span(generators)
+        self.is_logical = cache(self._is_logical)
+        leaks = analyse(sites, code.n, gadget_claim(code, 0), Noise()).leaks
+        self.fault_times = [leak.site for leak in leaks]
+        self.faults = [0] * len(leaks)
+        for i, leak in enumerate(leaks):
+            for qubit, letter in zip(leak.qubits, leak.letters, strict=True):
+                self.faults[i] ^= self.vector(leak.site + 1, qubit, letter)
+        self._columns = [0] * (2 * code.n)
+        for i, fault in enumerate(self.faults):
+            for bit in bits(self.dual(fault)):
+                self._columns[bit] |= 1 << i
+        self.caught = cache(self._caught)
+        #: Where a flag's gate can go. Its flag is not chosen yet.
+        self.places = [
+            FlagGate(time, -1, qubit, letter, self.vector(time, qubit, letter))
+            for time, site in enumerate(sites)
+            if site.name != "barrier"
+            for qubit in site.qubits
+            if self.is_safe(time, qubit)
+            for letter in LETTERS
+        ]
+        self.place_times = [place.time for place in self.places]
+
+    def vector(self, time: int, qubit: int, letter: int) -> int:
+        xs, zs = self.slices[time]
+        return (xs[qubit] if letter & 1 else 0) ^ (zs[qubit] if letter & 2 else 0)
+
+    def dual(self, vector: int) -> int:
+        return vector >> self.n | (vector & ((1 << self.n) - 1)) << self.n
+
+    def clash(self, a: int, b: int) -> int:
+        """1 if the Paulis anticommute."""
+        return (a & self.dual(b)).bit_count() & 1
+
+    def _is_logical(self, vector: int) -> bool:
+        dual = self.dual(vector)
+        silent = not any((dual & generator).bit_count() & 1 for generator in self.generators)
+        return silent and vector not in self.group
+
+    def is_safe(self, time: int, qubit: int) -> bool:
+        return not any(self.is_logical(self.vector(time, qubit, letter)) for letter in LETTERS)
+
+    def _caught(self, time: int, vector: int) -> int:
+        """The faults from this time on that anticommute with a Pauli."""
+        first = bisect_left(self.fault_times, time)
+        return combine(self._columns, vector) >> first << first
+
+    def pieces(self) -> Iterator[tuple[int, int]]:
+        """Short stretches that end where the code detects any error on one qubit."""
+        start = gates = 0
+        for time, site in enumerate(self.sites):
+            if len(site.qubits) != 2 or site.name == "barrier":
+                continue
+            if gates >= _PIECE and all(self.is_safe(time, qubit) for qubit in range(self.n)):
+                yield start, time
+                start, gates = time, 0
+            gates += 1
+        yield start, len(self.sites)
+
+    def best(self, start: int, stop: int, share: int = 1) -> Flagging:
+        """The flagging of the sites from start to stop with the fewest ancillas, then gates."""
+        low, high = (bisect_left(self.fault_times, time) for time in (start, stop))
+        if low == high:
+            return Flagging([], 0, [])
+        rng = random.Random(0)
+        best: Flagging | None = None
+        for trial in range(max(1, min(_MOST_TRIALS, _WORK // (high - low)))):
+            gates, covers = self._cover(start, (1 << high) - (1 << low), rng, trial)
+            gates += self._closings(gates, covers, stop, rng)
+            found = self._guarded(gates, len(covers), rng)
+            if best is None or (found.num_flags, found.size) < (best.num_flags, best.size):
+                best = found
+            if share > 1 and best.num_flags <= 2 and trial >= _MOST_TRIALS // share:
+                break
+        return best or Flagging([], 0, [])
+
+    def _cover(
+        self, start: int, wanted: int, rng: random.Random, trial: int
+    ) -> tuple[list[FlagGate], list[int]]:
+        """Gates that cover the wanted faults, and the faults that each flag catches.
+
+        The first uncovered fault gets the gate after which the next uncovered fault is latest.
+        """
+        gates: list[FlagGate] = []
+        covers: list[int] = []
+        earliest = bisect_left(self.place_times, start)
+        while missed := wanted & ~_union(covers):
+            fault = next(bits(missed))
+            latest = bisect_left(self.place_times, self.fault_times[fault] + 1)
+            near = max(earliest, latest - 3 * _RECENT)
+            moves = []
+            for first, may_add in ((near, False), (earliest, False), (earliest, True)):
+                flags = [len(covers)] if may_add else range(len(covers))
+                moves = list(self._moves(self.places[first:latest], flags, covers, wanted, fault))
+                if moves:
+                    break
+            if not moves:
+                wanted ^= 1 << fault
+                continue
+            slack = 6 * (trial > 0)
+            _, gate = max(moves, key=lambda move: move[0] + slack * rng.random())
+            covers += [0] * (gate.flag == len(covers))
+            covers[gate.flag] ^= self.caught(gate.time, gate.vector) & wanted
+            gates.append(gate)
+        return gates, covers
+
+    def _moves(
+        self,
+        places: Sequence[FlagGate],
+        flags: Sequence[int],
+        covers: Sequence[int],
+        wanted: int,
+        fault: int,
+    ) -> Iterator[tuple[float, FlagGate]]:
+        useful = [place for place in places if self.clash(place.vector, self.faults[fault])]
+        for flag in flags:
+            own = covers[flag] if flag < len(covers) else 0
+            others = wanted & ~_union([*covers[:flag], *covers[flag + 1 :]])
+            for place in useful:
+                missed = others & ~(own ^ self.caught(place.time, place.vector))
+                following = (missed & -missed).bit_length() - 1 if missed else wanted.bit_length()
+                if following > fault:
+                    soon = ((missed >> following) & 0xFFFF).bit_count()
+                    yield following - soon / 4, place._replace(flag=flag)
+
+    def _closings(
+        self, gates: Sequence[FlagGate], covers: list[int], stop: int, rng: random.Random
+    ) -> list[FlagGate]:
+        """Gates that take each W to a stabilizer, at the cheapest time after it was last needed."""
+        closings: list[FlagGate] = []
+        for flag in range(len(covers)):
+            own = [gate for gate in gates if gate.flag == flag]
+            needed = covers[flag] & ~_union([*covers[:flag], *covers[flag + 1 :]])
+            last = self.fault_times[needed.bit_length() - 1] if needed else -1
+            first = max(last + 1, *(gate.time for gate in own))
+            total = combine([gate.vector for gate in own], (1 << len(own)) - 1)
+            tried = self.generators[:_TRIED_STABILIZERS]
+            options = [
+                option
+                for time in sorted({*range(first, min(first + _CLOSINGS, stop)), stop})
+                for selection in range(1 << len(tried))
+                if (option := self._spell(total ^ combine(tried, selection), time, flag, stop))
+            ]
+            time, spelled = min(options, key=lambda option: len(option[1]) + 1.5 * rng.random())
+            covers[flag] &= (1 << bisect_left(self.fault_times, time)) - 1
+            closings += spelled
+        return closings
+
+    def _spell(
+        self, vector: int, time: int, flag: int, stop: int
+    ) -> tuple[int, list[FlagGate]] | None:
+        """A Pauli as gates at one time, unless one is on an unsafe qubit before the stop."""
+        dual, gates = self.dual(vector), []
+        for qubit, (x, z) in enumerate(zip(*self.slices[time], strict=True)):
+            if letter := pack(((dual & z).bit_count() & 1, (dual & x).bit_count() & 1)):
+                if time < stop and not self.is_safe(time, qubit):
+                    return None
+                gates.append(FlagGate(time, flag, qubit, letter, self.vector(time, qubit, letter)))
+        return time, gates
+
+    def _guarded(self, gates: list[FlagGate], count: int, rng: random.Random) -> Flagging:
+        """The cheapest links, and an order of simultaneous gates, under which no hook is missed."""
+        rng.shuffle(gates)
+        gates.sort(key=lambda gate: gate.time)
+        for links in ([], [(0, flag) for flag in range(1, count)]):
+            if (ordered := self._order(gates, count, links)) is not None:
+                return Flagging(ordered, count, links)
+        return Flagging(gates, count + 1, [(count, flag) for flag in range(count)])
+
+    def _order(
+        self, gates: Sequence[FlagGate], count: int, links: Sequence[tuple[int, int]]
+    ) -> list[FlagGate] | None:
+        held = [0] * count
+        #: The other flags that an X fault on each flag would trip.
+        trips = [0] * count
+        for a, b in links:
+            trips[a] ^= 1 << b
+            trips[b] ^= 1 << a
+
+        def tripped(flag: int, vector: int) -> int:
+            return pack(self.clash(vector, w) for w in held) & ~(1 << flag)
+
+        def is_sound(gate: FlagGate) -> bool:
+            extras = (self.vector(gate.time, gate.qubit, letter) for letter in range(4))
+            return all(
+                trips[gate.flag] ^ tripped(gate.flag, extra)
+                or not self.is_logical(held[gate.flag] ^ extra)
+                for extra in extras
+            )
+
+        ordered = []
+        for _, group in groupby(gates, lambda gate: gate.time):
+            waiting = list(group)
+            while waiting:
+                gate = next(filter(is_sound, waiting), None)
+                if gate is None:
+                    return None
+                waiting.remove(gate)
+                ordered.append(gate)
+                trips[gate.flag] ^= tripped(gate.flag, gate.vector)
+                held[gate.flag] ^= gate.vector
+        return ordered
+
+
+def _union(masks: Sequence[int]) -> int:
+    total = 0
+    for mask in masks:
+        total |= mask
+    return total
