@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from qiskit_ft_tailor.codes.families import get_code as get_code
+    from qiskit_ft_tailor.codes.files.load import load_code as load_code
     from qiskit_ft_tailor.codes.stabilizer import CSSCode as CSSCode
     from qiskit_ft_tailor.codes.stabilizer import StabilizerCode as StabilizerCode
     from qiskit_ft_tailor.decoding.decode import DecodedResult as DecodedResult
@@ -17,16 +18,24 @@ if TYPE_CHECKING:
     from qiskit_ft_tailor.faults.certificate import Fault as Fault
     from qiskit_ft_tailor.faults.certificate import certify as certify
     from qiskit_ft_tailor.faults.encoding import code_qubits as code_qubits
+    from qiskit_ft_tailor.faults.preparation import PreparationCheck as PreparationCheck
+    from qiskit_ft_tailor.faults.preparation import check_preparation as check_preparation
     from qiskit_ft_tailor.faults.stim_export import to_stim as to_stim
     from qiskit_ft_tailor.faults.table import FaultRow as FaultRow
     from qiskit_ft_tailor.synthesis.flags import add_flags as add_flags
     from qiskit_ft_tailor.synthesis.gadget import Gadget as Gadget
     from qiskit_ft_tailor.synthesis.gadget import fault_table as fault_table
+    from qiskit_ft_tailor.synthesis.preparation.prepare import prepare_state as prepare_state
+    from qiskit_ft_tailor.synthesis.preparation.verification import (
+        add_verification as add_verification,
+    )
     from qiskit_ft_tailor.synthesis.rotation import logical_rotation as logical_rotation
     from qiskit_ft_tailor.synthesis.stitching import PauliConstraint as PauliConstraint
     from qiskit_ft_tailor.synthesis.stitching import solve_and_stitch as solve_and_stitch
     from qiskit_ft_tailor.synthesis.stitching import solve_constraints as solve_constraints
     from qiskit_ft_tailor.synthesis.stitching import stitch_circuit as stitch_circuit
+    from qiskit_ft_tailor.transpiler.gadget_passes import AddVerification as AddVerification
+    from qiskit_ft_tailor.transpiler.gadget_passes import CheckPreparation as CheckPreparation
     from qiskit_ft_tailor.transpiler.gadget_passes import InsertFlags as InsertFlags
     from qiskit_ft_tailor.transpiler.gadget_passes import SolveAndStitch as SolveAndStitch
     from qiskit_ft_tailor.transpiler.pass_manager import (
@@ -34,24 +43,31 @@ if TYPE_CHECKING:
     )
 
 _HOMES = {
+    "AddVerification": "transpiler.gadget_passes",
     "CSSCode": "codes.stabilizer",
     "Certificate": "faults.certificate",
+    "CheckPreparation": "transpiler.gadget_passes",
     "DecodedResult": "decoding.decode",
     "Fault": "faults.certificate",
     "FaultRow": "faults.table",
     "Gadget": "synthesis.gadget",
     "InsertFlags": "transpiler.gadget_passes",
     "PauliConstraint": "synthesis.stitching",
+    "PreparationCheck": "faults.preparation",
     "SolveAndStitch": "transpiler.gadget_passes",
     "StabilizerCode": "codes.stabilizer",
     "add_flags": "synthesis.flags",
+    "add_verification": "synthesis.preparation.verification",
     "certify": "faults.certificate",
+    "check_preparation": "faults.preparation",
     "code_qubits": "faults.encoding",
     "decode": "decoding.decode",
     "fault_table": "synthesis.gadget",
     "generate_ft_pass_manager": "transpiler.pass_manager",
     "get_code": "codes.families",
+    "load_code": "codes.files.load",
     "logical_rotation": "synthesis.rotation",
+    "prepare_state": "synthesis.preparation.prepare",
     "solve_and_stitch": "synthesis.stitching",
     "solve_constraints": "synthesis.stitching",
     "stitch_circuit": "synthesis.stitching",

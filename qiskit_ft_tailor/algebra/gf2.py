@@ -74,3 +74,12 @@ def combine(vectors: Sequence[int], selection: int) -> int:
     for i in bits(selection):
         total ^= vectors[i]
     return total
+
+
+def transpose(rows: Sequence[int], width: int) -> list[int]:
+    """The columns of a matrix."""
+    columns = [0] * width
+    for i, row in enumerate(rows):
+        for column in bits(row):
+            columns[column] |= 1 << i
+    return columns

@@ -77,6 +77,11 @@ def quarter_turns(angle: Angle, tolerance: float = 1e-9) -> int | None:
     return turns & 3 if abs(angle - turns * QUARTER) <= tolerance else None
 
 
+def is_clifford(op: Op) -> bool:
+    """Whether a stabilizer simulator can run the operation."""
+    return not isinstance(op, Rotation) or quarter_turns(op.angle) is not None
+
+
 def qubits_of(op: Op) -> Sequence[int]:
     if isinstance(op, Rotation | Barrier):
         return op.qubits

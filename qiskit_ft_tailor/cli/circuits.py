@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from qiskit import ClassicalRegister, QuantumCircuit, transpile
 
-from qiskit_ft_tailor.cli.files import FORMATS, read_circuit, serialise, write_file
+from qiskit_ft_tailor.cli.files import emit, output_format, read_circuit
 from qiskit_ft_tailor.faults.certificate import certify
 from qiskit_ft_tailor.synthesis.native_gates import DEFAULT_GATES
 from qiskit_ft_tailor.transpiler.pass_manager import generate_ft_pass_manager
@@ -49,24 +49,9 @@ def _encode(logical: QuantumCircuit, args: Namespace) -> QuantumCircuit:
 
 
 def compile_command(args: Namespace) -> None:
-    output = args.output
-    suffix = (
-        "qasm" if output is None else output.suffix.lower().lstrip(".").replace("qasm3", "qasm")
-    )
-    kind = args.format or suffix
-    if kind not in FORMATS:
-        raise ValueError(f"{output}: cannot tell the format. End it in .qasm, .qpy or .stim.")
-    if output is None and kind == "qpy":
-        raise ValueError("QPY is binary. Name a file with --output.")
-    logical = _logical(args, measure=not args.stay_encoded)
-    if output is not None and output.exists() and output.samefile(args.file):
-        raise ValueError(f"{output}: this is the input file. Choose another --output.")
-    physical = _encode(logical, args)
-    content = serialise(physical, kind, args.noise)
-    if output is None:
-        sys.stdout.write(content.decode())
-    else:
-        write_file(output, content)
+    kind = output_format(args, [args.file])
+    physical = _encode(_logical(args, measure=not args.stay_encoded), args)
+    emit(physical, kind, args)
     print(certify(physical, p=args.noise), file=sys.stderr)
 
 

@@ -1,17 +1,21 @@
-"""Reading OpenQASM files, and writing encoded circuits."""
+"""Reading OpenQASM files, and writing circuits."""
 
 import contextlib
 import io
 import json
 import os
 import re
+import sys
+from argparse import Namespace
+from collections.abc import Iterable
 from pathlib import Path
 
 from qiskit import QuantumCircuit, qasm2, qasm3, qpy
 
 from qiskit_ft_tailor.codes.text import read_text
 from qiskit_ft_tailor.faults.encoding import METADATA_KEY
-from qiskit_ft_tailor.faults.stim_export import to_stim
+from qiskit_ft_tailor.faults.noise import Noise
+from qiskit_ft_tailor.faults.stim_export import noisy_stim, to_stim
 
 FORMATS = ("qasm", "qpy", "stim")
 _RECORD_COMMENT = "// metadata: "
@@ -65,19 +69,49 @@ def _read_third(text: str, code: str, path: Path) -> QuantumCircuit:
         raise ValueError(f"{path}:{detail} (read as OpenQASM 3)") from None
 
 
-def serialise(physical: QuantumCircuit, kind: str, p: float) -> bytes:
-    """An encoded circuit in one of :data:`FORMATS`. Only Stim's format holds the noise."""
+def output_format(args: Namespace, inputs: Iterable[Path]) -> str:
+    """The format to write. Whatever can be wrong with the output is found before the work."""
+    output: Path | None = args.output
+    if output is None:
+        if args.format == "qpy":
+            raise ValueError("QPY is binary. Name a file with --output.")
+        return str(args.format or "qasm")
+    kind: str = args.format or output.suffix.lower().lstrip(".").replace("qasm3", "qasm")
+    if kind not in FORMATS:
+        raise ValueError(f"{output}: cannot tell the format. End it in .qasm, .qpy or .stim.")
+    if output.is_dir() or not output.parent.is_dir():
+        raise ValueError(
+            f"{output}: cannot be written, as it is a folder or its folder is missing."
+        )
+    if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
+        raise ValueError(f"{output}: this is the input file. Choose another --output.")
+    return kind
+
+
+def emit(circuit: QuantumCircuit, kind: str, args: Namespace) -> None:
+    """Write an encoded circuit, or a gadget's, to the output file or to standard output."""
+    content = _serialise(circuit, kind, args.noise)
+    if args.output is None:
+        sys.stdout.write(content.decode())
+    else:
+        _write_file(args.output, content)
+
+
+def _serialise(circuit: QuantumCircuit, kind: str, p: float) -> bytes:
     if kind == "qpy":
         buffer = io.BytesIO()
-        qpy.dump(physical, buffer)
+        qpy.dump(circuit, buffer)
         return buffer.getvalue()
+    record = circuit.metadata.get(METADATA_KEY)
     if kind == "stim":
-        return f"{to_stim(physical, p=p)}\n".encode()
-    record = json.dumps({METADATA_KEY: physical.metadata[METADATA_KEY]})
-    return f"{qasm3.dumps(physical)}{_RECORD_COMMENT}{record}\n".encode()
+        checks = [(clbit,) for clbit in range(circuit.num_clbits)]
+        noisy = to_stim(circuit, p=p) if record else noisy_stim(circuit, Noise(p), checks, ())
+        return f"{noisy}\n".encode()
+    comment = f"{_RECORD_COMMENT}{json.dumps({METADATA_KEY: record})}\n" if record else ""
+    return f"{qasm3.dumps(circuit)}{comment}".encode()
 
 
-def write_file(path: Path, content: bytes) -> None:
+def _write_file(path: Path, content: bytes) -> None:
     """Write all of the content or, on failure, leave what was there."""
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:

@@ -19,6 +19,12 @@ def _at_least(least: int) -> Callable[[str], int]:
     return integer
 
 
+def _strength(text: str) -> float:
+    if not 0 <= float(text) <= 0.5:
+        raise ArgumentTypeError(f"must be between 0 and 0.5, not {text}")
+    return float(text)
+
+
 def _rounds(text: str) -> int | str:
     return int(text) if text.isdecimal() else text
 
@@ -28,8 +34,37 @@ def _add_encoding_options(parser: ArgumentParser, noise_help: str) -> None:
     add("--basis", type=lambda text: text.replace(",", " ").split(), help="such as cz,rz,sx,x")
     add("--protection", choices=("none", "auto", "max"), default="auto")
     add("--rounds", type=_rounds, default="auto", help="syndrome rounds: N, auto or barriers")
-    add("--noise", type=float, default=1e-3, metavar="P", help=f"{noise_help} (default 0.001)")
+    add("--noise", type=_strength, default=1e-3, metavar="P", help=f"{noise_help} (default 0.001)")
     add("-O", "--optimization-level", type=int, choices=range(4), default=2)
+    add("--seed", type=_at_least(0), default=0)
+
+
+def _add_output_options(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "-o", "--output", type=Path, help="a .qasm, .qpy or .stim file; else stdout"
+    )
+    parser.add_argument("--format", choices=("qasm", "qpy", "stim"), help="overrides the suffix")
+
+
+def _size(text: str) -> tuple[str, int]:
+    name, _, value = text.partition("=")
+    if not value.isdecimal():
+        raise ArgumentTypeError(f"must be like distance=5, not {text}")
+    return name, int(value)
+
+
+def _add_preparation_options(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("code", nargs="+", help="a code's name, its file, or its Hx and Hz files")
+    add("--size", type=_size, action="append", default=[], help="of a named code: distance=5")
+    add("--name", help="which code, in a JSON file of several")
+    add("--matrix", choices=("self_dual", "symplectic"), help="what a single matrix is")
+    add("--first-qubit", type=int, choices=(0, 1), help="where sparse Paulis count from")
+    add("--state", choices=("0", "+"), default="0")
+    add("--faults", type=int, help="how many faults to tolerate; (d - 1) // 2 by default")
+    add("--objective", choices=("gates", "depth"), default="gates")
+    add("--timeout", type=float, help="seconds to search; Ctrl-C also gives the best so far")
+    add("--noise", type=_strength, default=1e-3, metavar="P", help="to write into a Stim file")
     add("--seed", type=_at_least(0), default=0)
 
 
@@ -53,12 +88,16 @@ def _parser() -> ArgumentParser:
     write = commands.add_parser("compile", help="write the encoded circuit")
     write.set_defaults(handler=("circuits", "compile_command"))
     write.add_argument("file", type=Path, help="OpenQASM 2 or 3")
-    write.add_argument("-o", "--output", type=Path, help="a .qasm, .qpy or .stim file; else stdout")
-    write.add_argument("--format", choices=("qasm", "qpy", "stim"), help="overrides the suffix")
+    _add_output_options(write)
     write.add_argument(
         "--stay-encoded", action="store_true", help="add no measurements if the file has none"
     )
     _add_encoding_options(write, "noise strength to plan for, and to write into a Stim file")
+
+    prepare = commands.add_parser("prepare", help="find a fault-tolerant state preparation")
+    prepare.set_defaults(handler=("preparation", "prepare_command"))
+    _add_preparation_options(prepare)
+    _add_output_options(prepare)
     return parser
 
 

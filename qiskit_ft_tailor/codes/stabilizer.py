@@ -10,8 +10,17 @@ from qiskit.quantum_info import Pauli, PauliList
 
 from qiskit_ft_tailor.algebra.gf2 import Span, bits, dependencies, pack
 from qiskit_ft_tailor.algebra.paulis import PackedPauli, PauliLike, parse_pauli, product
-from qiskit_ft_tailor.codes.distance import code_distance
+from qiskit_ft_tailor.codes.distance import distance_up_to
 from qiskit_ft_tailor.codes.operators import CodeOperators
+
+#: The most qubits of a code that is built by name or read from a file.
+MAX_QUBITS = 1024
+
+
+def check_size(n: int) -> int:
+    if n > MAX_QUBITS:
+        raise ValueError(f"The code has at least {n} qubits, and the limit is {MAX_QUBITS}.")
+    return n
 
 
 class StabilizerCode:
@@ -40,7 +49,7 @@ class StabilizerCode:
             if paulis is not None
         }
         for role, paulis in given.items():
-            _check_logicals(paulis, role, independent, n)
+            _check_logicals(paulis, role, self._generators, n)
         xs, zs = _complete(independent, given.get("logical_x"), given.get("logical_z"), n)
         self._operators = CodeOperators(n, tuple(independent), tuple(xs), tuple(zs))
 
@@ -57,7 +66,7 @@ class StabilizerCode:
     @cached_property
     def distance(self) -> int:
         """The least weight of a logical operator; computed, exactly, on first use."""
-        return code_distance(self._operators)
+        return distance_up_to(self._operators, self.n)
 
     @property
     def stabilizers(self) -> PauliList:
@@ -115,6 +124,22 @@ class CSSCode(StabilizerCode):
         super().__init__([check.label(n) for check in checks], logical_x, logical_z)
 
 
+def code_from_paulis(
+    n: int,
+    stabilizers: Sequence[PackedPauli],
+    logical_x: Sequence[PackedPauli] | None,
+    logical_z: Sequence[PackedPauli] | None,
+) -> StabilizerCode:
+    """A code from packed operators: a ``CSSCode`` if each check is positive and of one type."""
+    check_size(n)
+    is_css = not any((s.x and s.z) or s.negative for s in stabilizers)
+    code = object.__new__(CSSCode if is_css else StabilizerCode)
+    lists = (stabilizers, logical_x, logical_z)
+    checks, xs, zs = ([pauli.label(n) for pauli in paulis or ()] or None for paulis in lists)
+    StabilizerCode.__init__(code, checks or [], xs, zs)
+    return code
+
+
 def operators_of(code: StabilizerCode) -> CodeOperators:
     """The packed form of a code that a user passed in."""
     if not isinstance(code, StabilizerCode):
@@ -162,9 +187,9 @@ def _independent(generators: Sequence[PackedPauli], n: int) -> list[PackedPauli]
                 )
     for selection in dependencies([generator.vector(n) for generator in generators]):
         if product(generators[i] for i in bits(selection)).negative:
+            names = ", ".join(f"stabilizers[{i}]" for i in bits(selection))
             raise ValueError(
-                f"The stabilizers at {list(bits(selection))} multiply to -I, so no state "
-                "satisfies them. Check their signs."
+                f"{names} multiply to -I, so no state satisfies them. Check the signs."
             )
     span = Span()
     return [generator for generator in generators if span.add(generator.vector(n))]
@@ -173,17 +198,18 @@ def _independent(generators: Sequence[PackedPauli], n: int) -> list[PackedPauli]
 def _check_logicals(
     logicals: Sequence[PackedPauli], role: str, stabilizers: Sequence[PackedPauli], n: int
 ) -> None:
-    k = n - len(stabilizers)
-    if len(logicals) != k:
-        raise ValueError(f"{role} has {len(logicals)} operators, but the code has k = {k}.")
     span = Span(stabilizer.vector(n) for stabilizer in stabilizers)
+    k = n - len(span)
     for i, logical in enumerate(logicals):
         name = f"{role}[{i}] = {logical.label(n)}"
-        for other in (*stabilizers, *logicals[:i]):
-            if logical.anticommutes(other):
-                raise ValueError(f"{name} anticommutes with {other.label(n)}.")
+        for kind, others in (("stabilizers", stabilizers), (role, logicals[:i])):
+            for j, other in enumerate(others):
+                if logical.anticommutes(other):
+                    raise ValueError(f"{name} anticommutes with {kind}[{j}] = {other.label(n)}.")
         if not span.add(logical.vector(n)):
             raise ValueError(f"{name} is a product of stabilizers and earlier operators.")
+    if len(logicals) != k:
+        raise ValueError(f"{role} has {len(logicals)} operators, but the code has k = {k}.")
 
 
 def _complete(

@@ -12,7 +12,7 @@ from qiskit_ft_tailor.algebra.gates import read_instructions
 from qiskit_ft_tailor.algebra.paulis import PackedPauli, label_of
 from qiskit_ft_tailor.codes.operators import CodeOperators
 from qiskit_ft_tailor.faults.encoding import Encoding, code_qubits
-from qiskit_ft_tailor.faults.engine import Claim, Site, analyse
+from qiskit_ft_tailor.faults.engine import Claim, Leak, Site, analyse
 from qiskit_ft_tailor.faults.noise import DEFAULT_STRENGTH, Noise, standard_weight
 
 _SHOWN = 5
@@ -20,7 +20,7 @@ _SHOWN = 5
 
 @dataclass(frozen=True)
 class Fault:
-    """A single fault that trips no check and may change the result.
+    """A Pauli fault at one place in a circuit.
 
     Attributes:
         index: The position in ``circuit.data`` of the instruction that the fault follows, or None
@@ -149,20 +149,21 @@ def sites_of(circuit: QuantumCircuit) -> list[Site]:
     return [Site(item.name, qubits, ops) for item, qubits, ops in read_instructions(circuit)]
 
 
+def fault_of(leak: Leak, noise: Noise) -> Fault:
+    return Fault(
+        index=None if leak.site < 0 else leak.site,
+        gate=leak.name,
+        qubits=leak.qubits,
+        pauli=label_of(leak.letters),
+        weight=standard_weight(leak.name, len(leak.qubits)) * leak.share,
+        probability=noise.rate(leak.name, leak.qubits) * leak.share,
+    )
+
+
 def certify_claim(circuit: QuantumCircuit, claim: Claim, noise: Noise) -> Certificate:
     """The certificate of any circuit, given what it is meant to keep."""
     analysis = analyse(sites_of(circuit), circuit.num_qubits, claim, noise)
-    faults = tuple(
-        Fault(
-            index=None if leak.site < 0 else leak.site,
-            gate=leak.name,
-            qubits=leak.qubits,
-            pauli=label_of(leak.letters),
-            weight=standard_weight(leak.name, len(leak.qubits)) * leak.share,
-            probability=noise.rate(leak.name, leak.qubits) * leak.share,
-        )
-        for leak in analysis.leaks
-    )
+    faults = tuple(fault_of(leak, noise) for leak in analysis.leaks)
     problems = [f"classical bit {clbit} is never measured" for clbit in analysis.unwritten_clbits]
     for check in analysis.broken_checks:
         if check < len(claim.checks):

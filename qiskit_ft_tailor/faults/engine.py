@@ -32,7 +32,9 @@ from qiskit_ft_tailor.algebra.ops import (
     Reset,
     Rotation,
     Swap,
+    is_clifford,
     quarter_turns,
+    qubits_of,
 )
 from qiskit_ft_tailor.algebra.paulis import PackedPauli, X, Z
 from qiskit_ft_tailor.algebra.stim_text import clifford_skeleton
@@ -49,6 +51,11 @@ class Site(NamedTuple):
     name: str
     qubits: tuple[int, ...]
     ops: Sequence[Op]
+
+
+def sites_of_ops(ops: Sequence[Op]) -> list[Site]:
+    """A site for each operation, for a circuit that is not written in Qiskit's gates yet."""
+    return [Site(type(op).__name__.lower(), tuple(qubits_of(op)), (op,)) for op in ops]
 
 
 @dataclass(frozen=True)
@@ -244,7 +251,7 @@ class _Sweep:
             now.x[op.qubit] ^= flipped
         elif isinstance(op, Reset):
             self._initialise(index, "reset", op.qubit)
-        elif isinstance(op, Rotation) and quarter_turns(op.angle) is None:
+        elif isinstance(op, Rotation) and not is_clifford(op):
             self.analysis.rotations += 1
             self.doubt.add(now.of(op.qubits, op.letters) & self.check_mask)
             now.mark(op.qubits, op.letters, self._new_column())

@@ -7,7 +7,7 @@ from qiskit import QuantumCircuit
 from qiskit.transpiler import Target
 
 from qiskit_ft_tailor.algebra.gates import read_instructions
-from qiskit_ft_tailor.algebra.ops import Barrier, Measure, Reset, Rotation, quarter_turns
+from qiskit_ft_tailor.algebra.ops import Barrier, Measure, Reset, is_clifford
 from qiskit_ft_tailor.algebra.stim_text import stim_line
 from qiskit_ft_tailor.faults.encoding import Encoding
 from qiskit_ft_tailor.faults.noise import INITIALISATION, Noise
@@ -49,9 +49,7 @@ def noisy_stim(
     for index, (instruction, qubits, ops) in enumerate(read_instructions(circuit)):
         if not qubits or (ops and isinstance(ops[0], Barrier)):
             continue
-        if len(qubits) > 2 or any(
-            isinstance(op, Rotation) and quarter_turns(op.angle) is None for op in ops
-        ):
+        if len(qubits) > 2 or not all(map(is_clifford, ops)):
             raise ValueError(
                 f"Stim runs one- and two-qubit Clifford gates only, and instruction {index} is "
                 f"'{instruction.name}' with parameters {instruction.params}. Bind every angle to a "

@@ -15,15 +15,13 @@ from qiskit_ft_tailor.algebra.ops import (
     Measure,
     Op,
     Reset,
-    Rotation,
-    quarter_turns,
-    qubits_of,
+    is_clifford,
 )
 from qiskit_ft_tailor.algebra.paulis import PackedPauli, Z
 from qiskit_ft_tailor.codes.operators import CodeOperators
 from qiskit_ft_tailor.codes.stabilizer import StabilizerCode, operators_of
 from qiskit_ft_tailor.faults.certificate import sites_of
-from qiskit_ft_tailor.faults.engine import Site
+from qiskit_ft_tailor.faults.engine import Site, sites_of_ops
 from qiskit_ft_tailor.synthesis.flag_search import Flagging, find_flags
 from qiskit_ft_tailor.synthesis.gadget import (
     Gadget,
@@ -62,14 +60,13 @@ def add_flags(code: StabilizerCode, circuit: QuantumCircuit | Gadget) -> Gadget:
             flagged.append(original.data[item].operation, sites[item].qubits)
             write_plainly(fence, flagged)
         else:
-            fence = [Barrier((item.a, item.b))] if isinstance(item, Controlled) else []
-            write_plainly([*fence, item, *fence], flagged)
+            write_plainly([item], flagged, fence=True)
     return require_protected(checked_gadget(operators, flagged))
 
 
 def flagged_ops(code: CodeOperators, ops: Sequence[Op]) -> list[Op]:
     """Clifford operations that preserve the code, with flags. Classical bits count from 0."""
-    sites = [Site("gate", tuple(qubits_of(op)), (op,)) for op in ops]
+    sites = sites_of_ops(ops)
     return [ops[item] if isinstance(item, int) else item for item in with_flags(code, sites)]
 
 
@@ -140,11 +137,7 @@ def _in_small_gates(code: CodeOperators, circuit: QuantumCircuit) -> QuantumCirc
     small = blank_circuit(code.n)
     small.global_phase = circuit.global_phase
     for index, (instruction, qubits, ops) in enumerate(read_instructions(circuit)):
-        if any(
-            isinstance(op, Measure | Reset)
-            or (isinstance(op, Rotation) and quarter_turns(op.angle) is None)
-            for op in ops
-        ):
+        if any(isinstance(op, Measure | Reset) or not is_clifford(op) for op in ops):
             raise ValueError(
                 f"Instruction {index}, '{instruction.name}', is not a Clifford gate. To flag a "
                 "rotation by any angle, use logical_rotation(..., fault_tolerant=True)."

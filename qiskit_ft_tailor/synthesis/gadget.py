@@ -67,6 +67,11 @@ def require_protected(gadget: Gadget, allowed: int = 0) -> Gadget:
     return gadget
 
 
+def check_choice(name: str, value: object, choices: Sequence[str]) -> None:
+    if value not in choices:
+        raise ValueError(f"{name} must be {' or '.join(map(repr, choices))}, not {value!r}.")
+
+
 def logical_pauli(code: CodeOperators, pauli: PauliLike) -> PackedPauli:
     """Read a Pauli on the code's logical qubits."""
     packed, size = parse_pauli(pauli, "pauli")

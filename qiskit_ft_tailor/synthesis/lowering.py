@@ -72,9 +72,10 @@ def lower(
         circuit._append(instruction)
 
 
-def write_plainly(ops: Iterable[Op], circuit: QuantumCircuit) -> None:
-    """Append Clifford operations just as they are ordered, in named gates and without fences."""
-    writer = _Writer(circuit, DEFAULT_GATES, fence=False)
+def write_plainly(ops: Iterable[Op], circuit: QuantumCircuit, *, fence: bool = False) -> None:
+    """Append Clifford operations just as they are ordered, in named gates."""
+    writer = _Writer(circuit, DEFAULT_GATES, fence)
+    writer.expose()
     for op in ops:
         writer.add_plainly(op)
     for instruction in writer.out:
@@ -114,10 +115,14 @@ class _Writer:
         else:
             self._barrier(op)
 
+    def expose(self) -> None:
+        """Assume nothing about what the circuit already ends with."""
+        self._exposed = [True] * len(self._exposed)
+
     def add_plainly(self, op: Op) -> None:
         if isinstance(op, Controlled) and Z in (op.letter_a, op.letter_b):
             pair = (op.a, op.b) if op.letter_a == Z else (op.b, op.a)
-            self._write(NativeGate("c" + NAMES[op.letter_a ^ op.letter_b ^ Z].lower()), pair)
+            self._two_qubit(NativeGate("c" + NAMES[op.letter_a ^ op.letter_b ^ Z].lower()), *pair)
         else:
             self.add(op)
             self.settle(qubits_of(op))

@@ -22,6 +22,7 @@ from qiskit_ft_tailor.faults.encoding import (
 )
 from qiskit_ft_tailor.faults.noise import DEFAULT_STRENGTH, Noise
 from qiskit_ft_tailor.synthesis.assembly import Assembly, Plan, assemble
+from qiskit_ft_tailor.synthesis.gadget import check_choice
 from qiskit_ft_tailor.synthesis.logical.program import Program
 from qiskit_ft_tailor.synthesis.logical.recovery import recover_program
 from qiskit_ft_tailor.synthesis.lowering import lower
@@ -36,9 +37,9 @@ from qiskit_ft_tailor.synthesis.planning import (
     candidate_plans,
 )
 from qiskit_ft_tailor.transpiler.device import gate_set
-from qiskit_ft_tailor.transpiler.gadget_passes import adopt_qubits
 from qiskit_ft_tailor.transpiler.intake import check_request, check_room, logical_ops
 from qiskit_ft_tailor.transpiler.routing import is_sparse, route
+from qiskit_ft_tailor.transpiler.widening import adopt_qubits
 
 #: The price of an added quarter turn, in gates. Under flags a heavier rotation only adds faults
 #: that are detected, while a further rotation adds one that is not.
@@ -183,10 +184,8 @@ class EncodeIceberg(TransformationPass):
 
 
 def _checked_goal(protection: Any, synthesis: Any, rounds: Any, max_sampling_cost: Any) -> Goal:
-    if protection not in get_args(Protection):
-        raise ValueError(f"protection must be 'none', 'auto' or 'max', not {protection!r}.")
-    if synthesis not in get_args(Synthesis):
-        raise ValueError(f"synthesis must be 'auto' or 'solve_and_stitch', not {synthesis!r}.")
+    check_choice("protection", protection, get_args(Protection))
+    check_choice("synthesis", synthesis, get_args(Synthesis))
     if isinstance(rounds, Integral) and not isinstance(rounds, bool) and int(rounds) >= 0:
         rounds = int(rounds)
     elif rounds not in ("auto", "barriers"):

@@ -1,20 +1,19 @@
-"""Passes that turn a whole circuit into a gadget on a given code."""
+"""Passes that treat a whole circuit as a gadget on a given code."""
+
+import inspect
+from typing import Any
 
 from qiskit.converters import circuit_to_dag, dag_to_circuit
 from qiskit.dagcircuit import DAGCircuit
-from qiskit.transpiler import PropertySet, TransformationPass
+from qiskit.transpiler import AnalysisPass, PropertySet, TransformationPass
 
 from qiskit_ft_tailor.codes.stabilizer import StabilizerCode
+from qiskit_ft_tailor.faults.preparation import check_preparation
 from qiskit_ft_tailor.synthesis.flags import add_flags
 from qiskit_ft_tailor.synthesis.gadget import Gadget
+from qiskit_ft_tailor.synthesis.preparation.verification import add_verification
 from qiskit_ft_tailor.synthesis.stitching import stitch_circuit
-
-
-def adopt_qubits(properties: PropertySet, dag: DAGCircuit) -> DAGCircuit:
-    """Make a widened circuit's qubits the input qubits, or ``circuit.layout`` would be wrong."""
-    properties["original_qubit_indices"] = {qubit: i for i, qubit in enumerate(dag.qubits)}
-    properties["num_input_qubits"] = dag.num_qubits()
-    return dag
+from qiskit_ft_tailor.transpiler.widening import adopt_qubits
 
 
 def _replace(properties: PropertySet, dag: DAGCircuit, gadget: Gadget) -> DAGCircuit:
@@ -43,3 +42,34 @@ class InsertFlags(TransformationPass):
 
     def run(self, dag: DAGCircuit) -> DAGCircuit:
         return _replace(self.property_set, dag, add_flags(self._code, dag_to_circuit(dag)))
+
+
+class AddVerification(TransformationPass):
+    """Replace a preparation circuit by :func:`.add_verification` of it. Run it before layout.
+
+    Keyword options are that function's.
+    """
+
+    def __init__(self, code: StabilizerCode, state: str = "0", **options: Any) -> None:
+        super().__init__()
+        inspect.signature(add_verification).bind(code, None, state, **options)
+        self._code, self._state, self._options = code, state, options
+
+    def run(self, dag: DAGCircuit) -> DAGCircuit:
+        gadget = add_verification(self._code, dag_to_circuit(dag), self._state, **self._options)
+        return _replace(self.property_set, dag, gadget)
+
+
+class CheckPreparation(AnalysisPass):
+    """Put :func:`.check_preparation` of the circuit in ``property_set["preparation_check"]``."""
+
+    def __init__(
+        self, code: StabilizerCode, state: str = "0", *, faults: int | None = None
+    ) -> None:
+        super().__init__()
+        self._code, self._state, self._faults = code, state, faults
+
+    def run(self, dag: DAGCircuit) -> None:
+        self.property_set["preparation_check"] = check_preparation(
+            self._code, dag_to_circuit(dag), self._state, faults=self._faults
+        )

@@ -82,7 +82,7 @@ def test_qubit_order():
         (lambda: StabilizerCode(["iXX"]), "not Hermitian"),
         (lambda: StabilizerCode(["XQ"]), "not a Pauli label"),
         (lambda: StabilizerCode([]), "empty"),
-        (lambda: StabilizerCode(["ZZ"], ["XI"]), "XI anticommutes with ZZ"),
+        (lambda: StabilizerCode(["ZZ"], ["XI"]), "XI anticommutes with .* ZZ"),
         (lambda: StabilizerCode(["ZZ"], ["ZZ"]), "product of stabilizers"),
         (lambda: StabilizerCode(["ZZ"], ["XX"], ["YY"]), "must anticommute"),
         (lambda: StabilizerCode(["ZZI"], ["XXI"]), "k = 2"),

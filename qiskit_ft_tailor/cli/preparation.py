@@ -1,0 +1,52 @@
+"""The ``prepare`` command."""
+
+import sys
+from argparse import Namespace
+from pathlib import Path
+
+from qiskit_ft_tailor.cli.files import emit, output_format
+from qiskit_ft_tailor.codes.families import FAMILIES, get_code
+from qiskit_ft_tailor.codes.files.load import load_code
+from qiskit_ft_tailor.codes.stabilizer import StabilizerCode
+from qiskit_ft_tailor.faults.preparation import read_request
+from qiskit_ft_tailor.synthesis.preparation.prepare import prepare_state
+
+
+def _code(args: Namespace) -> StabilizerCode:
+    first, *others = args.code
+    if others or Path(first).is_file() or Path(first).suffix:
+        if args.size:
+            raise ValueError("--size applies to a named code, not to a file.")
+        return load_code(
+            *args.code, name=args.name, matrix=args.matrix, first_qubit=args.first_qubit
+        )
+    if first not in FAMILIES:
+        raise ValueError(f"{first} is not a file, nor one of the codes {', '.join(FAMILIES)}.")
+    return get_code(first, **dict(args.size))
+
+
+def prepare_command(args: Namespace) -> None:
+    kind = output_format(args, map(Path, args.code))
+    code = _code(args)
+    _, faults = read_request(code, args.state, args.faults)
+    print(f"[[{code.n}, {code.k}]] code, logical |{args.state}>, t = {faults}", file=sys.stderr)
+
+    def report(gates: int, depth: int, seconds: float) -> None:
+        print(f"{seconds:7.1f} s: {gates} CNOTs in {depth} layers", file=sys.stderr)
+
+    gadget = prepare_state(
+        code,
+        args.state,
+        faults=faults,
+        objective=args.objective,
+        timeout=args.timeout,
+        seed=args.seed,
+        progress=report,
+    )
+    circuit = gadget.circuit
+    emit(circuit, kind, args)
+    print(
+        f"{gadget.two_qubit_gates} CNOTs, {circuit.num_qubits - code.n} ancillas, "
+        f"{circuit.num_clbits} checks; {'proved' if gadget.optimal else 'not proved'} optimal.",
+        file=sys.stderr,
+    )

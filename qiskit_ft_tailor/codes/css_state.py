@@ -1,0 +1,93 @@
+"""A logical basis state of a CSS code, as two classical codes.
+
+X and Z errors are independent problems of the same shape. A *side* is 0 for X and 1 for Z.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from qiskit_ft_tailor.algebra.gf2 import Span, combine, dependencies, pack, solve, transpose
+from qiskit_ft_tailor.algebra.paulis import PackedPauli
+from qiskit_ft_tailor.codes.operators import CodeOperators
+
+SIDES = (0, 1)
+
+
+@dataclass(frozen=True)
+class CSSState:
+    """A state on n qubits with only X-type and Z-type stabilizer generators.
+
+    Attributes:
+        n: The number of qubits.
+        generators: For each side, the supports of independent generators of that type.
+        flips: A Pauli that takes the state with all signs positive to the one that is meant.
+    """
+
+    n: int
+    generators: tuple[tuple[int, ...], tuple[int, ...]]
+    flips: PackedPauli = field(default_factory=PackedPauli)
+
+    @cached_property
+    def classes(self) -> tuple[list[int], ...]:
+        """For each side and qubit, the *class* of an error there: the generators that it flips.
+
+        Two errors have one class exactly when they differ by a stabilizer of the state.
+        """
+        return tuple(transpose(self.generators[1 - side], self.n) for side in SIDES)
+
+    def weights(self, side: int, most: int) -> dict[int, int]:
+        """The least weight of each class that has one of at most ``most``."""
+        weights, frontier, singles = {0: 0}, {0}, set(self.classes[side])
+        for weight in range(1, most + 1):
+            frontier = {error ^ single for error in frontier for single in singles} - weights.keys()
+            weights.update(dict.fromkeys(frontier, weight))
+        return weights
+
+    def stabilizer(self, side: int, support: int) -> PackedPauli:
+        """The stabilizer of this type on these qubits, with its sign."""
+        pauli = PackedPauli(z=support) if side else PackedPauli(x=support)
+        return pauli.negated() if pauli.anticommutes(self.flips) else pauli
+
+
+def state_logicals(code: CodeOperators, state: str) -> tuple[PackedPauli, ...]:
+    """The logical operators that are +1 in ``state``."""
+    if state not in ("0", "+"):
+        raise ValueError(f"state must be '0' or '+', not {state!r}.")
+    return code.logical_z if state == "0" else code.logical_x
+
+
+def css_state(code: CodeOperators, state: str) -> CSSState:
+    """Logical |0..0> or |+..+>, whatever generators and signs the code was given with."""
+    n, fixed = code.n, code.stabilizers + state_logicals(code, state)
+    if _split(code.stabilizers, n) is None:
+        raise ValueError(
+            "This is not a CSS code: its stabilizers do not split into X checks and Z checks. "
+            "State preparation needs a CSS code."
+        )
+    generators = _split(fixed, n)
+    if generators is None:
+        raise ValueError(
+            f"Logical |{state}> is not a CSS state, because the given logical operators mix X and "
+            "Z. Give logicals of one type each, or let them be computed."
+        )
+    whole = CodeOperators(n, fixed, (), ())
+    flips = []
+    for side, group in enumerate(generators):
+        paulis = (PackedPauli.from_vector(support << side * n, n) for support in group)
+        flips.append(solve(transpose(group, n), pack(map(whole.stabilizer_phase, paulis))) or 0)
+    return CSSState(n, generators, PackedPauli.hermitian(flips[1], flips[0]))
+
+
+def _split(paulis: Sequence[PackedPauli], n: int) -> tuple[tuple[int, ...], tuple[int, ...]] | None:
+    """Generators of the X-only and Z-only subgroups, if together they are the whole group."""
+    xs, zs = [p.x for p in paulis], [p.z for p in paulis]
+
+    def pure(own: Sequence[int], other: Sequence[int]) -> tuple[int, ...]:
+        span = Span()
+        given = [support for support, rest in zip(own, other, strict=True) if not rest]
+        products = [combine(own, selection) for selection in dependencies(other)]
+        return tuple(support for support in given + products if span.add(support))
+
+    groups = pure(xs, zs), pure(zs, xs)
+    return groups if sum(map(len, groups)) == len(paulis) else None

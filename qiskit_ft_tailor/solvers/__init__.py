@@ -1,0 +1,1 @@
+"""Running searches and SAT solvers against a deadline."""

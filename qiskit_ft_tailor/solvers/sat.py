@@ -1,0 +1,114 @@
+"""An incremental SAT solver that stops on time."""
+
+from collections.abc import Callable, Iterable, Sequence
+from itertools import combinations
+from typing import Self
+
+import pysolvers
+from pysat.card import ITotalizer
+from pysat.solvers import Solver
+
+from qiskit_ft_tailor.solvers.deadline import Deadline
+
+#: The solver runs in slices of this many conflicts, between which the clock is read.
+_SLICE = 1000
+
+
+class Formula:
+    """Clauses over numbered variables; a negative number is a negated one. Use it in a ``with``."""
+
+    def __init__(self) -> None:
+        self._solver = Solver(name="cadical195")
+        self._top = 0
+        self._xors: dict[tuple[int, int], int] = {}
+        self._model: set[int] = set()
+        self.true = self.variable()
+        self.add(self.true)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._solver.delete()
+
+    def variable(self) -> int:
+        self._top += 1
+        return self._top
+
+    def variables(self, count: int) -> list[int]:
+        return [self.variable() for _ in range(count)]
+
+    def constant(self, value: object) -> int:
+        return self.true if value else -self.true
+
+    def add(self, *literals: int) -> None:
+        """Require at least one of the literals."""
+        self._solver.add_clause(literals)
+
+    def at_most_one(self, literals: Sequence[int]) -> None:
+        for a, b in combinations(literals, 2):
+            self.add(-a, -b)
+
+    def xor(self, literals: Iterable[int]) -> int:
+        """A literal for the parity. Sums that start alike share their variables."""
+        total = -self.true
+        for literal in literals:
+            if abs(total) == self.true:
+                total = literal if total < 0 else -literal
+                continue
+            a, b = total, literal
+            if (a, b) not in self._xors:
+                c = self._xors[a, b] = self.variable()
+                for clause in ((-a, -b, -c), (a, b, -c), (a, -b, c), (-a, b, c)):
+                    self.add(*clause)
+            total = self._xors[a, b]
+        return total
+
+    def counter(self, literals: Sequence[int], most: int) -> Callable[[int], int]:
+        """A function from k <= ``most`` to a literal that allows only k of these to be true."""
+        with ITotalizer(list(literals), ubound=most, top_id=self._top) as totalizer:
+            self._solver.append_formula(totalizer.cnf.clauses)
+            self._top, over = max(self._top, totalizer.top_id), list(totalizer.rhs)
+        return lambda k: -over[k] if k < len(over) else self.true
+
+    def solve(self, assumptions: Sequence[int], deadline: Deadline) -> bool | None:
+        """Whether there is a model, or None if time ran out first."""
+        while not deadline.passed:
+            self._solver.conf_budget(_SLICE)
+            try:
+                outcome = self._solver.solve_limited(assumptions=list(assumptions))
+            except pysolvers.error as error:
+                # python-sat catches the signal itself, and reports it as its own error.
+                raise KeyboardInterrupt from error
+            if outcome is not None:
+                self._model = set(self._solver.get_model() or ())
+                return bool(outcome)
+        return None
+
+    def holds(self, literal: int) -> bool:
+        """The literal's value in the last model."""
+        return literal in self._model
+
+    def descend(
+        self,
+        cost: int,
+        within: Callable[[int], Sequence[int]],
+        accept: Callable[[], int],
+        deadline: Deadline,
+        floor: int = 0,
+    ) -> bool:
+        """Look for ever cheaper models, and tell whether the last cost was proved least.
+
+        Args:
+            cost: The cost of the answer in hand.
+            within: The assumptions that hold a model to a cost.
+            accept: Reads the model, and gives the cost of the best answer so far.
+            deadline: When to give up.
+            floor: A cost that is known to be least.
+        """
+        while cost > floor:
+            outcome = self.solve(within(cost - 1), deadline)
+            if not outcome:
+                return outcome is False
+            cost = accept()
+        return True

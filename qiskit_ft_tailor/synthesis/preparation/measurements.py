@@ -1,0 +1,171 @@
+"""Choosing stabilizers to measure, so that each error of a fault set anticommutes with one.
+
+A measurement is a *selection* of generators, and an error is its class: the generators that it
+flips. So a measurement sees an error when the two share an odd number of bits.
+"""
+
+import random
+from collections.abc import Collection, Sequence
+from itertools import combinations, islice
+
+from qiskit_ft_tailor.algebra.gf2 import bits, combine, dependencies, pack, solve, transpose
+from qiskit_ft_tailor.algebra.paulis import PackedPauli
+from qiskit_ft_tailor.codes.operators import CodeOperators
+from qiskit_ft_tailor.codes.representatives import lightest_representative
+from qiskit_ft_tailor.solvers.deadline import Deadline
+from qiskit_ft_tailor.solvers.sat import Formula
+
+_MOST_CANDIDATES = 3000
+_RESTARTS = 8
+#: How many missed errors are added to the formula after each model.
+_BATCH = 12
+
+
+class MeasurementProblem:
+    """One layer of verification.
+
+    Args:
+        generators: The supports of the state's stabilizer generators of the type to measure.
+        errors: The classes that must be seen.
+        objective: ``"gates"`` for the least total weight, or ``"ancillas"`` for the fewest.
+    """
+
+    def __init__(self, generators: Sequence[int], errors: Collection[int], objective: str) -> None:
+        self.generators, self.errors, self.objective = generators, sorted(errors), objective
+        self._seen_by = transpose(self.errors, len(generators))
+        self._all = (1 << len(self.errors)) - 1
+        self._n = max(generators, default=0).bit_length()
+        #: The best selections so far.
+        self.best: list[int] = []
+
+    def supports(self) -> list[int]:
+        return [combine(self.generators, selection) for selection in self.best]
+
+    def _weight(self, selection: int) -> int:
+        return combine(self.generators, selection).bit_count()
+
+    def _size(self, selections: Sequence[int]) -> tuple[int, int]:
+        sizes = sum(map(self._weight, selections)), len(selections)
+        return sizes if self.objective == "gates" else sizes[::-1]
+
+    def _missed(self, selections: Sequence[int]) -> int:
+        missed = self._all
+        for selection in selections:
+            missed &= ~combine(self._seen_by, selection)
+        return missed
+
+    def cover(self, rng: random.Random) -> None:
+        """The heuristic: greedy set cover over products of generators, then coset leaders."""
+        if not self.errors:
+            return
+        candidates = [(c, combine(self._seen_by, c), self._weight(c)) for c in self._candidates()]
+        found = []
+        for attempt in range(_RESTARTS):
+            missed, chosen = self._all, []
+            power = rng.uniform(0.3, 1) if self.objective == "gates" else 0.01
+            while missed:
+                _, selection, seen = max(
+                    (
+                        (seen & missed).bit_count()
+                        / weight**power
+                        * (1 + attempt * rng.random() / 40),
+                        c,
+                        seen,
+                    )
+                    for c, seen, weight in candidates
+                )
+                chosen.append(selection)
+                missed &= ~seen
+            found.append(self._lightened(chosen))
+        self.best = min(found, key=self._size)
+
+    def _candidates(self) -> list[int]:
+        """The generators, then products of pairs, round after round, keeping the lightest."""
+        generators = {1 << i for i in range(len(self.generators))}
+        support = {selection: self._weight(selection) for selection in generators}
+        lightest = sorted(generators)
+        for _ in range(5):
+            fresh = {a ^ b for a, b in combinations(lightest[:120], 2)} | {
+                a ^ b for a in lightest[:400] for b in generators
+            }
+            support.update((c, self._weight(c)) for c in fresh - support.keys() if c)
+            lightest = sorted(support, key=support.__getitem__)[:_MOST_CANDIDATES]
+        return sorted(generators.union(lightest))
+
+    def _lightened(self, chosen: list[int]) -> list[int]:
+        """Multiply each measurement by stabilizers that commute with the errors only it sees."""
+        for i in reversed(range(len(chosen))):
+            alone = self._missed(chosen[:i] + chosen[i + 1 :])
+            if not alone:
+                del chosen[i]
+                continue
+            blind = dependencies([seen & alone for seen in self._seen_by])[:14]
+            group = tuple(PackedPauli(z=combine(self.generators, s)) for s in blind)
+            own = PackedPauli(z=combine(self.generators, chosen[i]))
+            leader = lightest_representative(CodeOperators(self._n, group, (), ()), own)
+            chosen[i] = solve(self.generators, leader.z) or chosen[i]
+        return chosen
+
+    def improve(self, deadline: Deadline) -> bool:
+        """Improve on :meth:`cover` by SAT, and tell whether the result is proved optimal."""
+        if not self.errors:
+            return True
+        gates, count = sum(map(self._weight, self.best)), len(self.best)
+        if self.objective == "gates":
+            # Only a measurement that sees an error is of use, so none is lighter than the lightest
+            # of those; and no more than the rank can be independent.
+            lightest = 1
+            if len(self.generators) <= 16:
+                useful = (
+                    s for s in range(1 << len(self.generators)) if self._missed([s]) != self._all
+                )
+                lightest = min(map(self._weight, useful))
+            count = max(1, min((gates - 1) // lightest, len(self.generators)))
+        slots = min(count, len(self.best) + 2)
+        with Formula() as formula:
+            return self._solve(formula, slots, deadline) and slots == count
+
+    def _solve(self, formula: Formula, slots: int, deadline: Deadline) -> bool:
+        chosen = [formula.variables(len(self.generators)) for _ in range(slots)]
+        columns = transpose(self.generators, self._n)
+        qubits = [
+            formula.xor(slot[i] for i in bits(column))
+            for slot in chosen
+            for column in columns
+            if column
+        ]
+        most = self._n * slots if self.objective == "ancillas" else self._size(self.best)[0]
+        at_most = formula.counter(qubits, most)
+
+        def require(indices: Collection[int]) -> None:
+            for index in indices:
+                formula.add(
+                    *(formula.xor(slot[i] for i in bits(self.errors[index])) for slot in chosen)
+                )
+
+        def accept() -> None:
+            """Keep the model if it sees every error. Errors join the formula only when missed."""
+            selections = [s for slot in chosen if (s := pack(map(formula.holds, slot)))]
+            if missed := self._missed(selections):
+                require(list(islice(bits(missed), _BATCH)))
+            else:
+                self.best = selections
+
+        def fewer(count: int) -> list[int]:
+            return [-variable for slot in chosen[count:] for variable in slot]
+
+        def measurements() -> int:
+            accept()
+            return len(self.best)
+
+        def gates() -> int:
+            accept()
+            return sum(map(self._weight, self.best))
+
+        proved, fixed = True, []
+        if self.objective == "ancillas":
+            proved = formula.descend(len(self.best), fewer, measurements, deadline.share(0.6), 1)
+            fixed = fewer(len(self.best))
+        total = sum(map(self._weight, self.best))
+        lightest = formula.descend(total, lambda k: [*fixed, at_most(k)], gates, deadline, 1)
+        return proved if self.objective == "ancillas" else lightest
