@@ -8,7 +8,7 @@ from qiskit_ft_tailor.algebra.paulis import LETTERS, PackedPauli, X, Z
 from qiskit_ft_tailor.codes.operators import CodeOperators
 
 #: The most syndromes that the search keeps in memory.
-MAX_SYNDROMES = 5_000_000
+MAX_SYNDROMES = 2_000_000
 
 
 def distance_up_to(code: CodeOperators, bound: int) -> int:

@@ -10,8 +10,9 @@ from pysat.solvers import Solver
 
 from qiskit_ft_tailor.solvers.deadline import Deadline
 
-#: The solver runs in slices of this many conflicts, between which the clock is read.
-_SLICE = 1000
+#: The solver runs in slices, between which the clock is read. They start at this many conflicts,
+#: and double while they are short.
+_SLICE, _SHORT = 500, 0.05
 
 
 class Formula:
@@ -73,8 +74,10 @@ class Formula:
 
     def solve(self, assumptions: Sequence[int], deadline: Deadline) -> bool | None:
         """Whether there is a model, or None if time ran out first."""
+        conflicts = _SLICE
         while not deadline.passed:
-            self._solver.conf_budget(_SLICE)
+            start = deadline.elapsed
+            self._solver.conf_budget(conflicts)
             try:
                 outcome = self._solver.solve_limited(assumptions=list(assumptions))
             except pysolvers.error as error:
@@ -83,6 +86,7 @@ class Formula:
             if outcome is not None:
                 self._model = set(self._solver.get_model() or ())
                 return bool(outcome)
+            conflicts *= 1 + (deadline.elapsed - start < _SHORT)
         return None
 
     def holds(self, literal: int) -> bool:

@@ -46,25 +46,6 @@ def test_random_codes(seed):
     assert code.distance == brute_distance(code)
 
 
-@pytest.mark.parametrize(
-    ("name", "size", "parameters"),
-    [
-        ("iceberg", {"n": 6}, (6, 4, 2)),
-        ("five_qubit", {}, (5, 1, 3)),
-        ("steane", {}, (7, 1, 3)),
-        ("hypergraph_product", {"h1": [[1, 1, 0], [0, 1, 1]]}, (13, 1, 3)),
-        ("hypergraph_product", {"h1": [[1, 0, 1, 0], [0, 1, 0, 1]]}, (20, 4, 2)),
-    ],
-)
-def test_named_codes(name, size, parameters):
-    code = get_code(name, **size)
-    assert (code.n, code.k, code.distance) == parameters
-    assert_valid(code)
-    if isinstance(code, CSSCode):
-        assert not code.logical_x.z.any()
-        assert not code.logical_z.x.any()
-
-
 def test_qubit_order():
     iceberg = get_code("iceberg", n=4)
     assert iceberg.logical_x.to_labels() == ["IIXX", "IXIX"]

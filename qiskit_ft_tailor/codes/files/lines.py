@@ -5,7 +5,7 @@ import re
 from qiskit_ft_tailor.algebra.paulis import NAMES, PackedPauli
 from qiskit_ft_tailor.codes.files.content import Content, Row, check_shape, matrix_row, role_named
 
-_COMMENT = re.compile(r"#|//|%")
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)|//|%|```")
 _SEPARATORS = re.compile(r"""[\s,;|\[\](){}'"*&⊗]+""")
 _LABEL = re.compile(r"\s*([A-Za-z][\w \-\[\]]*?)\s*[:=](.*)")
 _DENSE = re.compile(r"[IXYZ_.]+", re.IGNORECASE)
@@ -21,7 +21,7 @@ def read_lines(text: str, source: str) -> Content:
     """Read rows, with comments, labels such as ``Hx:``, and a title or header before them."""
     content, role = Content(source), ""
     lines = _data_lines(text)
-    _drop_headings(lines)
+    _drop_headings(lines, source)
     for number, label, body in lines:
         role = role if label is None else label
         for row in read_row(body, f"{source}:{number}"):
@@ -67,7 +67,7 @@ def _is_data(body: str) -> bool:
         return False
 
 
-def _drop_headings(lines: list[tuple[int, str | None, str]]) -> None:
+def _drop_headings(lines: list[tuple[int, str | None, str]], source: str) -> None:
     """Blank out titles and a table's header, but never a row that is merely mistyped."""
     filled = [i for i, (_, _, body) in enumerate(lines) if _tokens(body)]
     while len(filled) > 1:
@@ -81,6 +81,10 @@ def _drop_headings(lines: list[tuple[int, str | None, str]]) -> None:
         is_shape = width > 2 and sorted(tokens) == sorted((str(len(following)), str(width)))
         if not (is_header or is_shape or _is_title(body, following[0])):
             return
+        named = [int(m[1]) for token in tokens if (m := re.fullmatch(r"[A-Za-z_]+(\d+)", token))]
+        stems = {token.rstrip("0123456789") for token in tokens}
+        if len(named) == len(tokens) and len(stems) == 1 and named != sorted(named):
+            raise ValueError(f"{source}:{number}: the columns are out of order. Put qubit 0 first.")
         lines[filled.pop(0)] = (number, label, "")
         if body.lstrip()[0] in ",;" and all(row[0] == str(i) for i, row in enumerate(following)):
             for i, row in zip(filled, following, strict=True):
@@ -90,7 +94,8 @@ def _drop_headings(lines: list[tuple[int, str | None, str]]) -> None:
 def _is_title(body: str, following: list[str]) -> bool:
     if _PARAMETERS.fullmatch(body):
         return True
-    if _is_data(body):
+    digits = [token for token in _tokens(body) if token in ("0", "1")]
+    if _is_data(body) or 2 * len(digits) >= max(2, len(following)):
         return False
     text, below = "".join(_tokens(body)).lstrip("+-"), "".join(following).lstrip("+-")
     letters = re.findall(r"[^\W\d_]", text)
@@ -102,10 +107,18 @@ def _is_title(body: str, following: list[str]) -> bool:
 
 def read_row(body: str, where: str) -> list[Row]:
     """The rows on one line: none, a matrix row, or one or several Paulis."""
+    if len(lists := re.split(r"(?<=\])\s*,?\s*\[", body)) > 1:
+        return [row for part in lists for row in read_row(part, where)]
     tokens = _tokens(body)
     if not tokens:
         return []
     if re.fullmatch(r"[-+]?\.?\d.*|true|false", tokens[0], re.IGNORECASE):
+        if (
+            re.search(r"^\s*[,;]|[,;]\s*[,;][\s,;]*\w", body)
+            and "[" not in body
+            and "]" not in body
+        ):
+            raise ValueError(f"{where}: a cell is empty. Write 0 or 1 in each.")
         is_run = all(token.isdecimal() for token in tokens) and any(len(t) > 1 for t in tokens)
         if is_run and len(tokens) > 1 and "|" not in body and min(map(len, tokens)) > 1:
             raise ValueError(

@@ -4,7 +4,9 @@ import os
 import re
 import warnings
 from collections.abc import Mapping, Sequence
+from functools import reduce
 from itertools import product
+from operator import or_
 from pathlib import Path
 from typing import Literal
 
@@ -58,6 +60,11 @@ def load_code(
             raise ValueError(next(iter(errors.values())))
         raise ValueError(" ".join(f"Read as {how}, {error}" for how, error in errors.items()))
     code = _only(codes, " and ".join(content.source for content in contents))
+    if not code.k and next(iter(codes)).startswith("matrix="):
+        raise ValueError(
+            f"{contents[0].source}: read as {next(iter(codes))}, the code has no logical qubit. "
+            "Pass that option if this is meant, or check for a missing column."
+        )
     for content in contents:
         for key, stated in content.stated.items():
             if getattr(code, key) != stated:
@@ -164,8 +171,15 @@ def _readings(content: Content, matrix: str | None) -> dict[str, _Reading]:
     readings = {f"matrix={key!r}": reading for key, reading in options.items()}
     if len(breaks := content.breaks - {0, len(rows)}) == 1:
         (cut,) = breaks
-        readings["Hx, an empty line, then Hz"] = {**others, "hx": rows[:cut], "hz": rows[cut:]}
+        # A stray empty line is far likelier than a code with a qubit that has no X or no Z check.
+        if _checks_every_qubit(rows[:cut]) and _checks_every_qubit(rows[cut:]):
+            readings["Hx, an empty line, then Hz"] = {**others, "hx": rows[:cut], "hz": rows[cut:]}
     return readings
+
+
+def _checks_every_qubit(rows: Sequence[Row]) -> bool:
+    checked = reduce(or_, (row.value for row in rows if isinstance(row.value, int)), 0)
+    return checked.bit_count() == rows[0].width
 
 
 def _build(reading: _Reading, first_qubit: int | None) -> StabilizerCode:

@@ -11,7 +11,7 @@ def _numeric_lines(text: str, source: str) -> list[tuple[str, list[str]]]:
     lines: list[tuple[str, list[str]]] = []
     for number, line in enumerate(text.split("\n"), 1):
         fields = re.split("#|%|//", line)[0].replace(",", " ").replace(";", " ").split()
-        if fields and (lines or not re.search("[A-Za-z]", "".join(fields))):
+        if fields and (lines or not re.search(r"[A-Za-z]|\[\[", "".join(fields))):
             lines.append((f"{source}:{number}", fields))
     if not lines:
         raise ValueError(f"{source}: the file holds no matrix.")

@@ -6,6 +6,7 @@ import math
 import zipfile
 import zlib
 from collections.abc import Mapping
+from tokenize import TokenError
 from typing import Any
 
 import numpy as np
@@ -73,9 +74,9 @@ def read_numpy(raw: bytes, source: str) -> Content:
     try:
         with zipfile.ZipFile(io.BytesIO(raw)) as archive:
             if sum(item.file_size for item in archive.infolist()) > MAX_FILE_SIZE:
-                raise ValueError(f"{source}: unpacks to more than {MAX_FILE_SIZE >> 20} MiB.")
+                raise ValueError(f"it unpacks to more than {MAX_FILE_SIZE >> 20} MiB")
             files = {name.removesuffix(".npy"): archive.read(name) for name in archive.namelist()}
-    except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError) as error:
+    except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, ValueError) as error:
         raise ValueError(f"{source}: not a readable .npz file ({error}).") from None
     if {"format", "shape", "data"} <= files.keys():
         return _from_named({"checks": _scipy_matrix(raw, files, source)}, source)
@@ -106,7 +107,7 @@ def _array(raw: bytes, source: str, is_table: bool = True) -> NDArray[Any]:
             npy.read_array_header_1_0 if npy.read_magic(file)[0] == 1 else npy.read_array_header_2_0
         )
         shape, _, dtype = read(file)
-    except (ValueError, SyntaxError) as error:
+    except (ValueError, SyntaxError, TypeError, TokenError) as error:
         raise ValueError(f"{source}: not a NumPy array ({error}).") from None
     if dtype.hasobject:
         raise ValueError(f"{source}: holds pickled objects, which are not read. Save 0/1 arrays.")

@@ -41,7 +41,8 @@ def fewest_gates(columns: Sequence[int]) -> int:
 def is_impossible(judge: Judge, gates: int, deadline: Deadline) -> bool:
     """Whether it is proved that no network with so few gates tolerates even one fault.
 
-    The proof covers any number of ancillas. False means that there is one, or that work ran out.
+    The proof covers any number of ancillas. If the judge asks for no tolerance, it is instead that
+    there is no such encoder without ancillas. False means that there is one, or that work ran out.
     """
     n, (x_shift, z_shift) = judge.state.n, judge.shifts
     x_light, z_light = ({0, *classes} for classes in judge.state.classes)
@@ -55,14 +56,15 @@ def is_impossible(judge: Judge, gates: int, deadline: Deadline) -> bool:
             return True
         new = len(xs)
         options = [(xs, zs, list(permutations(range(new), 2)))]
-        if left > needed:
+        if judge.t and left > needed:
             check = 1 << (new - n)
             options.append(([*xs, check << x_shift], [*zs, 0], [(w, new) for w in range(new)]))
             options.append(([*xs, 0], [*zs, check << z_shift], [(new, w) for w in range(new)]))
         for x_now, z_now, pairs in options:
             for control, target in pairs:
                 x, z = x_now[control] ^ x_now[target], z_now[control] ^ z_now[target]
-                if (x >> x_shift or x in x_light) and (z >> z_shift or z in z_light):
+                is_safe = (x >> x_shift or x in x_light) and (z >> z_shift or z in z_light)
+                if is_safe or not judge.t:
                     x_before = [*x_now[:control], x, *x_now[control + 1 :]]
                     if (rest := fewest_gates(x_before)) < left:
                         z_before = [*z_now[:target], z, *z_now[target + 1 :]]

@@ -32,6 +32,8 @@ def fan_out_gadget(partners: int, t: int) -> tuple[Gate, ...]:
     # An error on all the qubits does nothing, so none is heavier than half of them.
     if (needed := min(t, size // 2 - 1)) < t:
         return fan_out_gadget(partners, max(needed, 0)) if t else ((0, PARTNER),) * partners
+    if t == 1:
+        return ((0, 1), *[(0, PARTNER)] * partners, (0, 1))
     cat = CSSState(size, (((1 << size) - 1,), tuple(1 | 1 << q for q in range(1, size))))
     judge, rng = Judge(cat, t), random.Random(0)
     judge.urgency = 4

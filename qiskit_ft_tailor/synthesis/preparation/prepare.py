@@ -158,7 +158,15 @@ class _Search:
         """Greedy encoders, polished by annealing, and then the SAT solver."""
         heuristic = self.deadline.share(0.4)
         self.keep(self._encoder(heuristic))
-        for _ in range(self.target.n // 2):
-            if not heuristic.passed:
-                self._walk(heuristic)
-        return improve_encoder(self.target, self.best, self.objective, self.deadline, self.keep)
+        floor = fewest_gates(self.target.classes[0])
+        for _ in range(self.target.n):
+            if heuristic.passed or (self.objective == "gates" and len(self.best.gates) == floor):
+                break
+            self._walk(heuristic)
+        # Close to the simple bound, trying everything is far quicker than the solver's proof.
+        gates = len(self.best.gates)
+        if gates - floor <= 3 and is_impossible(self.judge, gates - 1, self.deadline.share(0.3)):
+            floor = gates
+        return improve_encoder(
+            self.target, self.best, self.objective, self.deadline, self.keep, floor
+        )

@@ -12,7 +12,6 @@ from qiskit_ft_tailor.algebra.gf2 import transpose
 from qiskit_ft_tailor.codes.css_state import SIDES, CSSState
 from qiskit_ft_tailor.solvers.deadline import Deadline
 from qiskit_ft_tailor.solvers.sat import Formula
-from qiskit_ft_tailor.synthesis.preparation.exhaustive import fewest_gates
 from qiskit_ft_tailor.synthesis.preparation.greedy import undoing
 from qiskit_ft_tailor.synthesis.preparation.network import Network
 
@@ -26,9 +25,12 @@ def improve_encoder(
     objective: str,
     deadline: Deadline,
     keep: Callable[[Network], None],
+    floor: int,
 ) -> bool:
-    """Pass ever better encoders to ``keep``, and tell whether the last is proved optimal."""
-    floor = fewest_gates(state.classes[0])
+    """Pass ever better encoders to ``keep``, and tell whether the last is proved optimal.
+
+    ``floor`` is a number of gates that is known to be needed.
+    """
     if len(best.gates) == floor and (objective == "gates" or best.depth() <= 1):
         return True
     if state.n > MAX_SAT_QUBITS:

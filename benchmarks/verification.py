@@ -1,0 +1,88 @@
+"""Tables I to III of Peham et al.: encoders, and layered verification after them."""
+
+import argparse
+import math
+import random
+
+from benchmarks.preparation import named
+from qiskit_ft_tailor import add_verification, prepare_state
+from qiskit_ft_tailor.codes.css_state import css_state
+from qiskit_ft_tailor.codes.stabilizer import operators_of
+from qiskit_ft_tailor.solvers.deadline import Deadline
+from qiskit_ft_tailor.synthesis.gadget import count_two_qubit_gates
+from qiskit_ft_tailor.synthesis.preparation.greedy import greedy_encoder
+from qiskit_ft_tailor.synthesis.preparation.rewrites import Rewriter
+from qiskit_ft_tailor.synthesis.preparation.writing import network_circuit
+
+#: The paper's best: encoder CNOTs, encoder depth, CNOTs that verify the error type which can
+#: change the logical state, and CNOTs of the whole fault-tolerant circuit.
+PAPER = {
+    ("steane", "0"): (8, None, 3, 11),
+    ("tetrahedral", "0"): (22, 4, 3, None),
+    ("tetrahedral", "+"): (23, 5, 7, 42),
+    ("shor", "0"): (8, 3, 3, 11),
+    ("shor", "+"): (6, 2, 0, 6),
+    ("surface_3", "0"): (8, 3, 3, 11),
+    ("hamming", "0"): (22, 4, 6, 28),
+    ("color_17", "0"): (23, 5, 28, 71),
+    ("color_19", "0"): (27, 5, 33, 120),
+    ("surface_5", "0"): (28, 5, 34, 127),
+}
+
+
+def layers(circuit):
+    return circuit.depth(lambda item: item.name == "cx")
+
+
+def verified(code, state, encoder, errors, seconds):
+    """The fewest CNOTs added to any of many encoders as small as this one; SAT gets the best."""
+    target, rng = css_state(operators_of(code), state), random.Random(0)
+    deadline = Deadline(seconds)
+
+    def added(circuit, **options):
+        gadget = add_verification(code, circuit, state, errors=errors, **options)
+        return gadget.two_qubit_gates - count_two_qubit_gates(circuit)
+
+    best = (added(encoder, method="cover"), encoder)
+    current, cost = None, math.inf
+    while best[0] and not deadline.passed:
+        if current is None or rng.random() < 0.1:
+            network = greedy_encoder(target, rng, layered=rng.random() < 0.5)
+        else:
+            network = Rewriter(current.shuffled(rng), rng).trade()
+        if network is not None and len(network.gates) <= count_two_qubit_gates(encoder):
+            circuit = network_circuit(network, target, reuse=False)
+            if (found := added(circuit, method="cover")) <= cost:
+                current, cost = network, found
+                best = min(best, (found, circuit), key=lambda pair: pair[0])
+    return min(best[0], added(best[1], timeout=seconds / 2))
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seconds", type=float, default=10, help="for each search")
+    seconds = parser.parse_args().seconds
+    print("Cells: ours / the paper's. A star marks a proof of optimality.\n")
+    print(
+        "| code | state | encoder CNOTs | encoder depth | verification | whole |\n"
+        + "|---" * 6
+        + "|"
+    )
+    for (key, state), paper in PAPER.items():
+        code = named(key)
+        small, shallow = (
+            prepare_state(code, state, faults=0, objective=objective, timeout=seconds)
+            for objective in ("gates", "depth")
+        )
+        ours = (
+            f"{small.two_qubit_gates}{'*' * small.optimal}",
+            f"{layers(shallow.circuit)}{'*' * shallow.optimal} ({shallow.two_qubit_gates} CNOTs)",
+            verified(code, state, small.circuit, "X" if state == "0" else "Z", seconds),
+            small.two_qubit_gates + verified(code, state, small.circuit, "both", seconds),
+        )
+        cells = [f"{a} / {'-' if b is None else b}" for a, b in zip(ours, paper, strict=True)]
+        print(f"| {key} | {state} | " + " | ".join(cells) + " |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,49 @@
+import os
+import signal
+import threading
+from itertools import product
+
+import pytest
+
+from qiskit_ft_tailor.solvers.deadline import Deadline
+from qiskit_ft_tailor.solvers.sat import Formula
+
+
+def pigeonhole(formula, holes):
+    """Unsatisfiable, and with 14 holes far beyond any solver's reach."""
+    places = [formula.variables(holes) for _ in range(holes + 1)]
+    for pigeon in places:
+        formula.add(*pigeon)
+    for hole in zip(*places, strict=True):
+        formula.at_most_one(hole)
+
+
+def test_the_three_outcomes():
+    for holes, deadline, outcome in ((4, Deadline(), False), (14, Deadline(0.2), None)):
+        with Formula() as formula:
+            assert formula.solve([], Deadline())
+            pigeonhole(formula, holes)
+            assert formula.solve([], deadline) is outcome
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends itself a signal")
+def test_ctrl_c_stops_the_solver():
+    deadline = Deadline()
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with deadline.interruptible(), Formula() as formula:
+        pigeonhole(formula, 14)
+        threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()
+        formula.solve([], Deadline(60))
+    signal.signal(signal.SIGINT, previous)
+    assert deadline.interrupted
+
+
+def test_parities_and_counters():
+    with Formula() as formula:
+        inputs = formula.variables(4)
+        parity, at_most = formula.xor([formula.true, *inputs]), formula.counter(inputs, 4)
+        for values, most in product(product((0, 1), repeat=4), range(5)):
+            fixed = [v if value else -v for v, value in zip(inputs, values, strict=True)]
+            assert formula.solve([*fixed, at_most(most)], Deadline()) == (sum(values) <= most)
+            assert formula.solve(fixed, Deadline())
+            assert formula.holds(parity) == (sum(values) % 2 == 0)
