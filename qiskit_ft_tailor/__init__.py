@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from qiskit_ft_tailor.codes.stabilizer import StabilizerCode as StabilizerCode
     from qiskit_ft_tailor.decoding.decode import DecodedResult as DecodedResult
     from qiskit_ft_tailor.decoding.decode import decode as decode
+    from qiskit_ft_tailor.experiments.drawing import draw_on_map as draw_on_map
     from qiskit_ft_tailor.faults.certificate import Certificate as Certificate
     from qiskit_ft_tailor.faults.certificate import Fault as Fault
     from qiskit_ft_tailor.faults.certificate import certify as certify
@@ -22,6 +23,10 @@ if TYPE_CHECKING:
     from qiskit_ft_tailor.faults.preparation import check_preparation as check_preparation
     from qiskit_ft_tailor.faults.stim_export import to_stim as to_stim
     from qiskit_ft_tailor.faults.table import FaultRow as FaultRow
+    from qiskit_ft_tailor.synthesis.cliffords.problem import logical_solutions as logical_solutions
+    from qiskit_ft_tailor.synthesis.cliffords.synthesis import (
+        synthesize_logical as synthesize_logical,
+    )
     from qiskit_ft_tailor.synthesis.flags import add_flags as add_flags
     from qiskit_ft_tailor.synthesis.gadget import Gadget as Gadget
     from qiskit_ft_tailor.synthesis.gadget import fault_table as fault_table
@@ -38,6 +43,7 @@ if TYPE_CHECKING:
     from qiskit_ft_tailor.transpiler.gadget_passes import CheckPreparation as CheckPreparation
     from qiskit_ft_tailor.transpiler.gadget_passes import InsertFlags as InsertFlags
     from qiskit_ft_tailor.transpiler.gadget_passes import SolveAndStitch as SolveAndStitch
+    from qiskit_ft_tailor.transpiler.gadget_passes import SynthesizeLogical as SynthesizeLogical
     from qiskit_ft_tailor.transpiler.pass_manager import (
         generate_ft_pass_manager as generate_ft_pass_manager,
     )
@@ -56,21 +62,25 @@ _HOMES = {
     "PreparationCheck": "faults.preparation",
     "SolveAndStitch": "transpiler.gadget_passes",
     "StabilizerCode": "codes.stabilizer",
+    "SynthesizeLogical": "transpiler.gadget_passes",
     "add_flags": "synthesis.flags",
     "add_verification": "synthesis.preparation.verification",
     "certify": "faults.certificate",
     "check_preparation": "faults.preparation",
     "code_qubits": "faults.encoding",
     "decode": "decoding.decode",
+    "draw_on_map": "experiments.drawing",
     "fault_table": "synthesis.gadget",
     "generate_ft_pass_manager": "transpiler.pass_manager",
     "get_code": "codes.families",
     "load_code": "codes.files.load",
     "logical_rotation": "synthesis.rotation",
+    "logical_solutions": "synthesis.cliffords.problem",
     "prepare_state": "synthesis.preparation.prepare",
     "solve_and_stitch": "synthesis.stitching",
     "solve_constraints": "synthesis.stitching",
     "stitch_circuit": "synthesis.stitching",
+    "synthesize_logical": "synthesis.cliffords.synthesis",
     "to_stim": "faults.stim_export",
 }
 

@@ -90,6 +90,18 @@ def qubits_of(op: Op) -> Sequence[int]:
     return (op.qubit,)
 
 
+def is_link(op: Op) -> bool:
+    """Whether the operation is a two-qubit gate."""
+    return not isinstance(op, Barrier) and len(qubits_of(op)) == 2
+
+
+def two_qubit_depth(ops: Sequence[Op]) -> int:
+    levels: dict[int, int] = {}
+    for a, b in map(qubits_of, filter(is_link, ops)):
+        levels[a] = levels[b] = 1 + max(levels.get(a, 0), levels.get(b, 0))
+    return max(levels.values(), default=0)
+
+
 def relabel(op: Op, place: Callable[[int], int]) -> Op:
     """The same operation with qubit q moved to ``place(q)``."""
     if isinstance(op, Rotation):

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from qiskit import QuantumCircuit
 from qiskit.transpiler import Target
@@ -59,6 +59,7 @@ class Certificate:
             computed without trusting those checks.
         predicted_error: An estimate of the chance that an accepted shot holds an error.
         predicted_acceptance: An estimate of the share of shots that are accepted.
+        notes: What the compiler said of this circuit when it made it, such as what routing lost.
     """
 
     first_order: float
@@ -67,6 +68,7 @@ class Certificate:
     problems: tuple[str, ...]
     predicted_error: float
     predicted_acceptance: float
+    notes: tuple[str, ...] = ()
 
     @property
     def is_fault_tolerant(self) -> bool:
@@ -90,6 +92,7 @@ class Certificate:
             f"  predicted: error {self.predicted_error:.2g}, "
             f"acceptance {self.predicted_acceptance:.2g}"
         )
+        lines += [f"  when compiled: {note}" for note in self.notes]
         by_gate: Counter[str] = Counter(fault.gate for fault in self.undetected)
         if by_gate:
             lines.append("  by gate: " + ", ".join(f"{g} {n}" for g, n in by_gate.most_common()))
@@ -130,7 +133,7 @@ def certify_encoding(
         logicals = _placed(code.logical_x[:k] + code.logical_z[:k], places)
     outputs = [output.clbits for output in encoding.outputs]
     claim = Claim(encoding.checks, outputs, None, stabilizers, logicals)
-    return certify_claim(physical, claim, noise)
+    return replace(certify_claim(physical, claim, noise), notes=encoding.notes)
 
 
 def _placed(paulis: Sequence[PackedPauli], places: Sequence[int]) -> list[PackedPauli]:

@@ -37,6 +37,7 @@ class Encoding:
         stays_encoded: Whether the circuit ends with its state still in the code.
         ends_at: The qubit on which each of the code's qubits ends, as first compiled.
         source: A digest of the circuit's gates, which tells its results from another's.
+        notes: What the compiler had to say, such as what routing lost.
     """
 
     n: int
@@ -48,6 +49,7 @@ class Encoding:
     stays_encoded: bool
     ends_at: tuple[int, ...]
     source: str
+    notes: tuple[str, ...] = ()
 
     @property
     def code(self) -> CodeOperators:
@@ -65,6 +67,7 @@ class Encoding:
             "stays_encoded": self.stays_encoded,
             "ends_at": list(self.ends_at),
             "source": self.source,
+            "notes": list(self.notes),
         }
 
     @classmethod
@@ -85,6 +88,7 @@ class Encoding:
                 stays_encoded=record["stays_encoded"],
                 ends_at=tuple(record["ends_at"]),
                 source=record["source"],
+                notes=tuple(record.get("notes", ())),
             )
             groups = encoding.checks + tuple(output.clbits for output in encoding.outputs)
             if not all(0 <= clbit < encoding.num_clbits for group in groups for clbit in group):

@@ -10,12 +10,14 @@ from numbers import Real
 class Deadline:
     """Tells a search when to stop. ``seconds`` of None means never."""
 
-    def __init__(self, seconds: float | None = None) -> None:
+    def __init__(self, seconds: float | None = None, conflicts: float = math.inf) -> None:
         if seconds is not None and not (isinstance(seconds, Real) and float(seconds) >= 0):
             raise ValueError(f"timeout must be a number of seconds, 0 or more, not {seconds!r}.")
         self._start = time.monotonic()
         self._end = math.inf if seconds is None else self._start + float(seconds)
         self.interrupted = False
+        #: The most work that a solver may do in one call.
+        self.conflicts = conflicts
 
     @property
     def elapsed(self) -> float:
@@ -32,6 +34,10 @@ class Deadline:
     def share(self, fraction: float) -> "Deadline":
         """A deadline for a part of the search, at this fraction of the time that is left."""
         return Deadline(self.remaining * fraction)
+
+    def work(self, conflicts: int) -> "Deadline":
+        """The same deadline with a bound on work, which gives one result on every machine."""
+        return Deadline(self.remaining, conflicts)
 
     @contextmanager
     def interruptible(self) -> Iterator[None]:

@@ -1,5 +1,6 @@
 """An incremental SAT solver that stops on time."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from itertools import combinations
 from typing import Self
@@ -11,7 +12,7 @@ from pysat.solvers import Solver
 from qiskit_ft_tailor.solvers.deadline import Deadline
 
 #: The solver runs in slices, between which the clock is read. They start at this many conflicts,
-#: and double while they are short.
+#: and double while they are short, unless the work is what is bounded.
 _SLICE, _SHORT = 500, 0.05
 
 
@@ -50,12 +51,24 @@ class Formula:
         for a, b in combinations(literals, 2):
             self.add(-a, -b)
 
+    def both(self, a: int, b: int) -> int:
+        """A literal for the conjunction."""
+        if self.true in (abs(a), abs(b)):
+            return -self.true if -self.true in (a, b) else a + b - self.true
+        c = self.variable()
+        for clause in ((-a, -b, c), (a, -c), (b, -c)):
+            self.add(*clause)
+        return c
+
     def xor(self, literals: Iterable[int]) -> int:
         """A literal for the parity. Sums that start alike share their variables."""
         total = -self.true
         for literal in literals:
             if abs(total) == self.true:
                 total = literal if total < 0 else -literal
+                continue
+            if abs(literal) == self.true:
+                total = total if literal < 0 else -total
                 continue
             a, b = total, literal
             if (a, b) not in self._xors:
@@ -74,8 +87,8 @@ class Formula:
 
     def solve(self, assumptions: Sequence[int], deadline: Deadline) -> bool | None:
         """Whether there is a model, or None if time ran out first."""
-        conflicts = _SLICE
-        while not deadline.passed:
+        conflicts, left = _SLICE, deadline.conflicts
+        while left > 0 and not deadline.passed:
             start = deadline.elapsed
             self._solver.conf_budget(conflicts)
             try:
@@ -86,7 +99,8 @@ class Formula:
             if outcome is not None:
                 self._model = set(self._solver.get_model() or ())
                 return bool(outcome)
-            conflicts *= 1 + (deadline.elapsed - start < _SHORT)
+            left -= conflicts
+            conflicts *= 1 + (left == math.inf and deadline.elapsed - start < _SHORT)
         return None
 
     def holds(self, literal: int) -> bool:

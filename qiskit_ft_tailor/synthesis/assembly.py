@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from itertools import groupby, zip_longest
 
 from qiskit_ft_tailor.algebra.local_cliffords import AS_TURN, H
@@ -14,14 +13,15 @@ from qiskit_ft_tailor.algebra.ops import (
     Op,
     Reset,
     Rotation,
+    is_clifford,
+    is_link,
     quarter_turns,
     relabel,
 )
 from qiskit_ft_tailor.algebra.paulis import LETTERS, PackedPauli, X, Z
-from qiskit_ft_tailor.codes.families import iceberg_operators
 from qiskit_ft_tailor.faults.encoding import Parity
 from qiskit_ft_tailor.synthesis import iceberg
-from qiskit_ft_tailor.synthesis.flags import flagged_ops
+from qiskit_ft_tailor.synthesis.cliffords.runs import MAX_BLOCK, resynthesised, stitched
 from qiskit_ft_tailor.synthesis.logical.program import (
     Collapse,
     HadamardAll,
@@ -30,7 +30,6 @@ from qiskit_ft_tailor.synthesis.logical.program import (
     tree_gates,
 )
 from qiskit_ft_tailor.synthesis.parity_tree import ParityForest
-from qiskit_ft_tailor.synthesis.stitching import stitched_turn, turn_axis
 from qiskit_ft_tailor.synthesis.watch import Watch
 from qiskit_ft_tailor.synthesis.watch_order import opening_labels, run_watched
 
@@ -48,6 +47,7 @@ class Plan:
         half_rounds: With flags, let each round be the watch closing on one stabilizer.
         rounds_at_barriers: Add a round at each barrier on all qubits that has gates after it.
         stitch: Write quarter turns by solve-and-stitch, which may take more ancillas for flags.
+        searches: How many different runs of quarter turns to try resynthesising as one Clifford.
     """
 
     flags: bool = False
@@ -56,17 +56,23 @@ class Plan:
     half_rounds: bool = False
     rounds_at_barriers: bool = False
     stitch: bool = False
+    searches: int = 0
 
 
 @dataclass(frozen=True)
 class Assembly:
-    """A physical circuit on the code's qubits and then its ancillas, and how to read its bits."""
+    """A physical circuit on the code's qubits and then its ancillas, and how to read its bits.
+
+    ``fixed`` holds the positions of the gates whose protection depends on their exact order.
+    """
 
     ops: list[Op]
+    num_data: int
     num_qubits: int
     num_clbits: int
     checks: list[tuple[int, ...]]
     outputs: list[Parity]
+    fixed: set[int]
 
 
 def assemble(program: Program, plan: Plan) -> Assembly:
@@ -96,12 +102,14 @@ class _Assembler:
             self.places[slot + 1] = qubit + 1
         if sum(isinstance(step, HadamardAll) for step in program.steps) % 2:
             self._swap_ends()
+        self.fixed: set[int] = set()
+        self.searched: set[tuple[Rotation, ...]] = set()
         self.rounds_done = 0
         self.progress = 0
         self.length = sum(_length(s) for s in program.steps if isinstance(s, Rotation))
 
     def run(self) -> Assembly:
-        self.ops += iceberg.preparation(self.n, self.watch.guard)
+        self.ops += iceberg.preparation(range(self.n), self.watch.guard)
         self.unread.add(self.watch.guard)
         steps = self.program.steps
         last = max((i for i, s in enumerate(steps) if not isinstance(s, Barrier)), default=-1)
@@ -118,21 +126,72 @@ class _Assembler:
         else:
             self._close_watch()
             self._read_ancillas()
-        return Assembly(self.ops, self.num_qubits, self.num_clbits, self.checks, self.outputs)
+        return Assembly(
+            self.ops,
+            self.n,
+            self.num_qubits,
+            self.num_clbits,
+            self.checks,
+            self.outputs,
+            self.fixed,
+        )
 
     def _rotations(self, logical: Sequence[Rotation]) -> None:
-        for is_stitched, group in groupby(logical, self._is_stitched):
-            run = self._stitched if is_stitched else self._direct
-            for rotation in run(list(group)):
-                self.progress += _length(rotation)
-                due = min(self.progress * (self.plan.rounds + 1) // self.length, self.plan.rounds)
-                self.symmetry = None
-                while self.rounds_done < due:
-                    self._round()
-            self.forest.unfold()
+        for rotation in self._written(logical):
+            self.progress += _length(rotation)
+            due = min(self.progress * (self.plan.rounds + 1) // self.length, self.plan.rounds)
+            self.symmetry = None
+            while self.rounds_done < due:
+                self._round()
+        self.forest.unfold()
 
-    def _is_stitched(self, rotation: Rotation) -> bool:
-        return self.plan.stitch and quarter_turns(rotation.angle) is not None
+    def _written(self, logical: Sequence[Rotation]) -> Iterator[Rotation]:
+        """Write the rotations, and yield each as it is done."""
+        waiting: list[Rotation] = []
+        for is_run, group in groupby(logical, is_clifford):
+            rotations = tuple(group)
+            blocks = self._blocks(rotations) if is_run else []
+            if not blocks:
+                waiting += rotations
+                continue
+            yield from self._direct(waiting)
+            waiting = []
+            for turns, ops in blocks:
+                self._block(ops)
+                yield from turns
+        yield from self._direct(waiting)
+
+    def _blocks(self, run: tuple[Rotation, ...]) -> list[tuple[Sequence[Rotation], Sequence[Op]]]:
+        """Whole circuits for quarter turns, if they are not to be written one by one."""
+        n, plan = self.n, self.plan
+        if plan.stitch:
+            return [((turn,), stitched(n, turn, plan.flags)) for turn in run]
+        if len(run) < 2 or n > MAX_BLOCK or (plan.flags and not plan.exact_cliffords):
+            return []
+        if len(self.searched | {run}) > plan.searches:
+            return []
+        self.searched.add(run)
+        rehearsal = assemble(
+            Program(list(run), [], list(range(n - 2)), 0, False), Plan(plan.flags, plan.flags)
+        )
+        # An open watch must close first, and the block's flags have their own measurements.
+        budget = sum(map(is_link, rehearsal.ops)) - (n + 1) - plan.flags * (2 + self.watch.size)
+        ops = resynthesised(n, run, plan.flags, budget)
+        return [] if ops is None else [(run, ops)]
+
+    def _block(self, ops: Sequence[Op]) -> None:
+        """Write operations on the code in its standard order, whose flags start at qubit n."""
+        self.forest.unfold()
+        if self.plan.flags:
+            self._close_watch()
+            self._read_ancillas()
+        for op in ops:
+            if isinstance(op, Measure):
+                self.checks.append((self._measure(op.qubit),))
+                self.num_qubits = max(self.num_qubits, op.qubit + 1)
+            else:
+                self.fixed.add(len(self.ops))
+                self.ops.append(relabel(op, lambda q: self.places[q] if q < self.n else q))
 
     def _direct(self, logical: Sequence[Rotation]) -> Iterator[Rotation]:
         """Write rotations by our own method, and yield each as it is done."""
@@ -143,26 +202,12 @@ class _Assembler:
                 yield logical[i]
             return
         exact = self.plan.exact_cliffords
-        if self.symmetry is not None:
+        if rotations and self.symmetry is not None:
             self.watch.assume(
                 opening_labels(rotations, self.n, self.symmetry, exact_cliffords=exact)
             )
         for i in run_watched(rotations, self.watch, exact_cliffords=exact):
             yield logical[i]
-
-    def _stitched(self, logical: Sequence[Rotation]) -> Iterator[Rotation]:
-        """Write quarter turns by solve-and-stitch, and yield each as it is done."""
-        for rotation in logical:
-            if self.plan.flags:
-                self._close_watch()
-                self._read_ancillas()
-            for op in _stitched_turn(self.n, turn_axis(rotation), self.plan.flags):
-                if isinstance(op, Measure):
-                    self.checks.append((self._measure(op.qubit),))
-                    self.num_qubits = max(self.num_qubits, op.qubit + 1)
-                else:
-                    self.ops.append(relabel(op, lambda q: self.places[q] if q < self.n else q))
-            yield rotation
 
     def _other(self, step: Step, is_last: bool) -> None:
         if isinstance(step, Rotation):
@@ -237,7 +282,9 @@ class _Assembler:
     def _full_round(self) -> None:
         self.forest.unfold()
         self._end_watch()
+        start = len(self.ops)
         self.ops += iceberg.syndrome_round(self.n, self.watch.guard, self.watch.flag)
+        self.fixed.update(range(start, len(self.ops)))
         self.unread.update((self.watch.flag, self.watch.guard))
         self._read_ancillas()
 
@@ -294,13 +341,6 @@ class _Assembler:
             qubits = [self.places[q + 1] for q in readout.qubits]
             qubits += self.places[-1:] * (len(qubits) % 2)
             self.outputs[readout.clbit] = Parity(tuple(clbit[q] for q in qubits), readout.flip)
-
-
-@lru_cache(maxsize=4096)
-def _stitched_turn(n: int, logical: PackedPauli, flags: bool) -> Sequence[Op]:
-    code = iceberg_operators(n)
-    ops = stitched_turn(code, code.physical(logical))
-    return flagged_ops(code, ops) if flags else ops
 
 
 def _is_entangling(step: Step) -> bool:

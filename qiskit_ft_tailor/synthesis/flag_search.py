@@ -29,7 +29,7 @@ from qiskit_ft_tailor.faults.table import backward
 
 #: A search tries about this many faults in all, over its restarts, and so is repeatable.
 _WORK = 6000
-_MOST_TRIALS = 300
+MOST_TRIALS = 300
 #: How many recent places, and how many moments to close, a flag considers.
 _RECENT, _CLOSINGS = 24, 12
 #: The two-qubit gates of a piece, when a circuit is flagged piece by piece.
@@ -59,12 +59,12 @@ class Flagging(NamedTuple):
         return len(self.gates) + 2 * len(self.links)
 
 
-def find_flags(code: CodeOperators, sites: Sequence[Site]) -> list[Flagging]:
+def find_flags(code: CodeOperators, sites: Sequence[Site], trials: int) -> list[Flagging]:
     """Flaggings of consecutive stretches, which can share their ancillas.
 
     Faults that no flag can reach, on a code of distance 1, are left for the caller to find.
     """
-    timeline = _Timeline(code, sites)
+    timeline = _Timeline(code, sites, trials)
     whole = timeline.best(0, len(sites))
     if whole.num_flags <= 2 or len(pieces := list(timeline.pieces())) < 2:
         return [whole] if whole.gates else []
@@ -79,8 +79,8 @@ def find_flags(code: CodeOperators, sites: Sequence[Site]) -> list[Flagging]:
 
 
 class _Timeline:
-    def __init__(self, code: CodeOperators, sites: Sequence[Site]) -> None:
-        self.n, self.sites = code.n, sites
+    def __init__(self, code: CodeOperators, sites: Sequence[Site], trials: int) -> None:
+        self.n, self.sites, self.trials = code.n, sites, trials
         #: Before each site, the X and the Z of every qubit.
         self.slices = [(now.x[:], now.z[:]) for _, now in backward(sites, code.n, code.n)][::-1]
         generators = [stabilizer.vector(code.n) for stabilizer in code.stabilizers]
@@ -151,13 +151,13 @@ class _Timeline:
             return Flagging([], 0, [])
         rng = random.Random(0)
         best: Flagging | None = None
-        for trial in range(max(1, min(_MOST_TRIALS, _WORK // (high - low)))):
+        for trial in range(max(1, min(self.trials, _WORK // (high - low)))):
             gates, covers = self._cover(start, (1 << high) - (1 << low), rng, trial)
             gates += self._closings(gates, covers, stop, rng)
             found = self._guarded(gates, len(covers), rng)
             if best is None or (found.num_flags, found.size) < (best.num_flags, best.size):
                 best = found
-            if share > 1 and best.num_flags <= 2 and trial >= _MOST_TRIALS // share:
+            if share > 1 and best.num_flags <= 2 and trial >= self.trials // share:
                 break
         return best or Flagging([], 0, [])
 

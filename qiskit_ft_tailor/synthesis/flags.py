@@ -22,7 +22,7 @@ from qiskit_ft_tailor.codes.operators import CodeOperators
 from qiskit_ft_tailor.codes.stabilizer import StabilizerCode, operators_of
 from qiskit_ft_tailor.faults.certificate import sites_of
 from qiskit_ft_tailor.faults.engine import Site, sites_of_ops
-from qiskit_ft_tailor.synthesis.flag_search import Flagging, find_flags
+from qiskit_ft_tailor.synthesis.flag_search import MOST_TRIALS, Flagging, find_flags
 from qiskit_ft_tailor.synthesis.gadget import (
     Gadget,
     blank_circuit,
@@ -64,13 +64,17 @@ def add_flags(code: StabilizerCode, circuit: QuantumCircuit | Gadget) -> Gadget:
     return require_protected(checked_gadget(operators, flagged))
 
 
-def flagged_ops(code: CodeOperators, ops: Sequence[Op]) -> list[Op]:
+def flagged_ops(code: CodeOperators, ops: Sequence[Op], trials: int = MOST_TRIALS) -> list[Op]:
     """Clifford operations that preserve the code, with flags. Classical bits count from 0."""
     sites = sites_of_ops(ops)
-    return [ops[item] if isinstance(item, int) else item for item in with_flags(code, sites)]
+    return [
+        ops[item] if isinstance(item, int) else item for item in with_flags(code, sites, trials)
+    ]
 
 
-def with_flags(code: CodeOperators, sites: Sequence[Site]) -> Iterator[Op | int]:
+def with_flags(
+    code: CodeOperators, sites: Sequence[Site], trials: int = MOST_TRIALS
+) -> Iterator[Op | int]:
     """The flagged circuit: flag operations, and the positions of the sites between them.
 
     Flags are the qubits from n on. A flag that read 0 is in |0>, so it is used again with no reset.
@@ -85,7 +89,7 @@ def with_flags(code: CodeOperators, sites: Sequence[Site]) -> Iterator[Op | int]
             yield time
             time += 1
 
-    for flagging in find_flags(code, sites):
+    for flagging in find_flags(code, sites, trials):
         flags = range(code.n, code.n + flagging.num_flags)
         yield from advance(flagging.gates[0].time)
         yield from (Local(flag, H) for flag in flags)

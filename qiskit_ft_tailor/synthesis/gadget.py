@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 
+from qiskit_ft_tailor.algebra.ops import Measure, Op, qubits_of
 from qiskit_ft_tailor.algebra.paulis import PackedPauli, PauliLike, parse_pauli
 from qiskit_ft_tailor.codes.operators import CodeOperators
 from qiskit_ft_tailor.codes.stabilizer import StabilizerCode, operators_of
@@ -47,6 +48,13 @@ def blank_circuit(n: int, num_ancillas: int = 0, num_checks: int = 0) -> Quantum
         ClassicalRegister(num_checks, "check"),
     )
     return QuantumCircuit(*(register for register in registers if register.size))
+
+
+def circuit_for(ops: Sequence[Op], n: int, least_qubits: int = 0) -> QuantumCircuit:
+    """An empty circuit with room for the operations."""
+    width = max([n, least_qubits, *(qubit + 1 for op in ops for qubit in qubits_of(op))])
+    checks = max((op.clbit + 1 for op in ops if isinstance(op, Measure)), default=0)
+    return blank_circuit(n, width - n, checks)
 
 
 def checked_gadget(code: CodeOperators, circuit: QuantumCircuit) -> Gadget:

@@ -37,15 +37,16 @@ def physical_rotation(logical: Rotation, places: Sequence[int]) -> Rotation:
     return rotation
 
 
-def preparation(n: int, ancilla: int) -> list[Op]:
+def preparation(chain: Sequence[int], ancilla: int) -> list[Op]:
     """Logical |0..0>, a GHZ state, in n + 1 two-qubit gates. The ancilla is left to be measured.
 
-    The state grows from the middle in both directions, so an X fault reaches one end only.
+    The state grows from the middle of the chain of qubits in both directions, so an X fault
+    reaches one end only.
     """
-    middle = n // 2 - 1
-    links = [*pairwise(range(middle, n)), *pairwise(range(middle, -1, -1))]
-    links += [(0, ancilla), (n - 1, ancilla)]
-    return [Local(middle, H), *(Controlled(a, Z, b, X) for a, b in links)]
+    middle = len(chain) // 2 - 1
+    links = [*pairwise(chain[middle:]), *pairwise(chain[middle::-1])]
+    links += [(chain[0], ancilla), (chain[-1], ancilla)]
+    return [Local(chain[middle], H), *(Controlled(a, Z, b, X) for a, b in links)]
 
 
 def syndrome_round(n: int, x_ancilla: int, z_ancilla: int) -> list[Op]:

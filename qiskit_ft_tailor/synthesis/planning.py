@@ -39,6 +39,7 @@ class Goal:
     rounds: Rounds = "auto"
     max_sampling_cost: float | None = None
     stitch: bool = False
+    searches: int = 0
 
     def rank(self, plan: Plan, estimate: Estimate, bare: Estimate) -> tuple[float, float]:
         """Sorts the best first; those over the bound come last, cheapest first."""
@@ -106,7 +107,7 @@ def candidate_plans(goal: Goal, model: CostModel) -> list[Plan]:
         return goal.rank(plan, model.estimate(plan), bare)
 
     def with_rounds(style: Plan) -> Plan:
-        style = replace(style, stitch=goal.stitch)
+        style = replace(style, stitch=goal.stitch, searches=goal.searches)
         if goal.rounds == "barriers":
             return replace(style, rounds_at_barriers=True)
         if goal.rounds != "auto":

@@ -32,6 +32,11 @@ class Watch:
         #: The guard's gate on the pivot, while it is in force.
         self._cover: Controlled | None = None
 
+    @property
+    def size(self) -> int:
+        """The weight of W."""
+        return sum(map(bool, self.labels.values()))
+
     def set_label(self, qubit: int, letter: int) -> None:
         old = self.labels[qubit]
         if old == letter:

@@ -5,10 +5,11 @@ from typing import Any
 
 from qiskit.converters import circuit_to_dag, dag_to_circuit
 from qiskit.dagcircuit import DAGCircuit
-from qiskit.transpiler import AnalysisPass, PropertySet, TransformationPass
+from qiskit.transpiler import AnalysisPass, PropertySet, TransformationPass, TranspilerError
 
 from qiskit_ft_tailor.codes.stabilizer import StabilizerCode
 from qiskit_ft_tailor.faults.preparation import check_preparation
+from qiskit_ft_tailor.synthesis.cliffords.synthesis import synthesize_logical
 from qiskit_ft_tailor.synthesis.flags import add_flags
 from qiskit_ft_tailor.synthesis.gadget import Gadget
 from qiskit_ft_tailor.synthesis.preparation.verification import add_verification
@@ -72,4 +73,27 @@ class CheckPreparation(AnalysisPass):
     def run(self, dag: DAGCircuit) -> None:
         self.property_set["preparation_check"] = check_preparation(
             self._code, dag_to_circuit(dag), self._state, faults=self._faults
+        )
+
+
+class SynthesizeLogical(TransformationPass):
+    """Replace a logical Clifford circuit by :func:`.synthesize_logical` of it.
+
+    Keyword options are that function's. With a ``coupling_map``, qubit i of the result is node i.
+    """
+
+    def __init__(self, code: StabilizerCode, **options: Any) -> None:
+        super().__init__()
+        inspect.signature(synthesize_logical).bind(code, None, **options)
+        self._code, self._options = code, options
+
+    def run(self, dag: DAGCircuit) -> DAGCircuit:
+        logical = dag_to_circuit(dag)
+        if "barrier" in logical.count_ops():
+            raise TranspilerError(
+                "SynthesizeLogical would merge the gates on both sides of a barrier. Run it on "
+                "each part, or remove the barriers."
+            )
+        return _replace(
+            self.property_set, dag, synthesize_logical(self._code, logical, **self._options)
         )

@@ -5,13 +5,20 @@ from typing import Any
 
 from qiskit.dagcircuit import DAGCircuit
 from qiskit.passmanager import PassManagerState
-from qiskit.transpiler import AnalysisPass
+from qiskit.transpiler import AnalysisPass, PropertySet
 
 #: Fences stop a pass from seeing two gates at once. This one also rewrites a lone gate, with
 #: non-Clifford angles, if the other direction of its edge has a lower error rate.
 _RESYNTHESIS = frozenset({"TwoQubitPeepholeOptimization", "CommutativeCancellation"})
 #: These would move the qubits, and so turn gates that were written for their edge's direction.
 _PLACEMENT = frozenset({"SetLayout", "VF2PostLayout"})
+
+
+_HELD = "ft_tailor_held"
+
+
+def is_not_held(property_set: PropertySet) -> bool:
+    return not property_set[_HELD]
 
 
 class HoldEncoding(AnalysisPass):
@@ -23,7 +30,7 @@ class HoldEncoding(AnalysisPass):
     """
 
     def run(self, dag: DAGCircuit) -> None:
-        """The circuit is not read; all the work is in :meth:`update_status`."""
+        self.property_set[_HELD] = True
 
     def update_status(self, state: PassManagerState, run_state: Any) -> PassManagerState:
         names = _RESYNTHESIS | _PLACEMENT if state.property_set["layout"] else _RESYNTHESIS

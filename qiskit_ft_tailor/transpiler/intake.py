@@ -10,6 +10,7 @@ from qiskit_ft_tailor.algebra.gates import UnsupportedInstruction, read_ops, ref
 from qiskit_ft_tailor.algebra.ops import Op
 from qiskit_ft_tailor.faults.encoding import METADATA_KEY
 from qiskit_ft_tailor.synthesis.logical.program import TOLERANCE, block_size
+from qiskit_ft_tailor.synthesis.routing.graph import Graph
 
 _READABLE = frozenset({*get_standard_gate_name_mapping(), "barrier", "unitary"})
 
@@ -32,18 +33,23 @@ def check_request(logical: QuantumCircuit, config: PassManagerConfig) -> None:
         )
 
 
-def check_room(logical: QuantumCircuit, config: PassManagerConfig, ancillas: int) -> None:
+def check_room(
+    logical: QuantumCircuit, config: PassManagerConfig, graph: Graph | None, ancillas: int
+) -> None:
     """Raise if the code and its ancillas do not fit the device, or the initial layout."""
     name, k = repr(logical.name), logical.num_qubits
     n = block_size(k)
     width = n + ancillas
     needs = f"{width} qubits ({n} for the [[{n}, {n - 2}, 2]] code and {ancillas} ancillas)"
-    available = _largest_region(config)
+    available = getattr(config.target, "num_qubits", None) or None
+    if graph is not None:
+        available = len(graph.largest_component())
     if available is not None and available < width:
         most = max(0, (available - ancillas - 2) // 2 * 2)
         raise CircuitTooWideForTarget(
             f"Encoded, the {k} qubits of circuit {name} need {needs}, but the backend has only "
-            f"{available} connected qubits. Use a larger backend, or at most {most} logical qubits."
+            f"{available} connected qubits that work. Use a larger backend, or at most {most} "
+            "logical qubits."
         )
     layout = config.initial_layout
     if layout is not None and not (isinstance(layout, list) and len(layout) == width):
@@ -51,18 +57,17 @@ def check_room(logical: QuantumCircuit, config: PassManagerConfig, ancillas: int
             f"initial_layout cannot be honoured: a logical qubit has no single place once encoded. "
             f"Give a list of {needs}, in that order, or leave initial_layout out."
         )
-    if layout is not None and config.coupling_map is not None:
-        size = config.coupling_map.size()
-        if len(set(layout) & set(range(size))) < width:
+    if layout is not None and graph is not None:
+        if len(set(layout) & set(range(graph.size))) < width:
             raise TranspilerError(
-                f"initial_layout {layout} must name {width} different qubits from 0 to {size - 1}."
+                f"initial_layout {layout} must name {width} different qubits from 0 to "
+                f"{graph.size - 1}."
             )
-
-
-def _largest_region(config: PassManagerConfig) -> int | None:
-    if config.coupling_map is not None and config.coupling_map.size():
-        return len(config.coupling_map.largest_connected_component())
-    return getattr(config.target, "num_qubits", None) or None
+        if apart := set(layout).difference(graph.reachable(layout[0])):
+            raise TranspilerError(
+                f"initial_layout cannot be honoured: no working edges join qubit {layout[0]} to "
+                f"qubit {min(apart)}."
+            )
 
 
 def logical_ops(logical: QuantumCircuit, config: PassManagerConfig) -> list[Op]:

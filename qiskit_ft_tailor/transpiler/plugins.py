@@ -1,6 +1,7 @@
 """The stage plugins. Every ``transpile()`` call imports this module, so it imports only Qiskit."""
 
-from qiskit.transpiler import PassManager, PassManagerConfig
+from qiskit.passmanager import ConditionalController
+from qiskit.transpiler import PassManager, PassManagerConfig, PropertySet
 from qiskit.transpiler.preset_passmanagers.plugin import PassManagerStagePlugin
 
 
@@ -13,8 +14,7 @@ class InitPlugin(PassManagerStagePlugin):
         from qiskit_ft_tailor.transpiler.encode import EncodeIceberg
         from qiskit_ft_tailor.transpiler.hold import HoldEncoding
 
-        level = 2 if optimization_level is None else optimization_level
-        encode = EncodeIceberg(pass_manager_config, optimization_level=level)
+        encode = EncodeIceberg(pass_manager_config, optimization_level=_level(optimization_level))
         return PassManager([encode, HoldEncoding()])
 
 
@@ -31,3 +31,45 @@ class OptimizationPlugin(PassManagerStagePlugin):
         if optimization_level == 0 or not basis or "h" in basis:
             return PassManager()
         return PassManager([Optimize1qGatesDecomposition(basis, pass_manager_config.target)])
+
+
+class LayoutPlugin(PassManagerStagePlugin):
+    """``layout_method="ft_tailor"``: a layout that leaves room to route without live swaps."""
+
+    def pass_manager(
+        self, pass_manager_config: PassManagerConfig, optimization_level: int | None = None
+    ) -> PassManager:
+        from qiskit.transpiler.passes import SetLayout
+        from qiskit.transpiler.preset_passmanagers.common import generate_embed_passmanager
+
+        from qiskit_ft_tailor.transpiler.sliding import SlidingLayout
+
+        config = pass_manager_config
+        stage = PassManager([SetLayout(config.initial_layout)])
+        if config.coupling_map:
+            choose = SlidingLayout(config, _level(optimization_level))
+            stage.append(ConditionalController(choose, condition=_has_no_layout))
+        return stage + generate_embed_passmanager(config.coupling_map)
+
+
+class RoutingPlugin(PassManagerStagePlugin):
+    """``routing_method="ft_tailor"``: move qubits only into idle ones, where the map allows."""
+
+    def pass_manager(
+        self, pass_manager_config: PassManagerConfig, optimization_level: int | None = None
+    ) -> PassManager:
+        from qiskit_ft_tailor.transpiler.hold import HoldEncoding, is_not_held
+        from qiskit_ft_tailor.transpiler.sliding import SlidingRouting
+
+        if not pass_manager_config.coupling_map:
+            return PassManager()
+        route = SlidingRouting(pass_manager_config, _level(optimization_level))
+        return PassManager([ConditionalController([route, HoldEncoding()], condition=is_not_held)])
+
+
+def _level(optimization_level: int | None) -> int:
+    return 2 if optimization_level is None else optimization_level
+
+
+def _has_no_layout(property_set: PropertySet) -> bool:
+    return not property_set["layout"]

@@ -1,4 +1,4 @@
-"""Layout and routing before the gates are lowered, by the stages that the user asked Qiskit for.
+"""Layout and routing before the gates are lowered, on the wires of the circuit to be.
 
 Lowering then knows each edge's gate and direction, and writes swaps like any other Clifford.
 """
@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from qiskit import QuantumCircuit
 from qiskit.circuit import Barrier as QiskitBarrier
-from qiskit.transpiler import CouplingMap, PassManagerConfig, StagedPassManager
+from qiskit.transpiler import PassManagerConfig, StagedPassManager
 from qiskit.transpiler.preset_passmanagers.plugin import PassManagerStagePluginManager
 
 from qiskit_ft_tailor.algebra.ops import Barrier, Measure, Op, Swap, qubits_of, relabel
@@ -28,17 +28,18 @@ class Routed(NamedTuple):
     places: list[int] | None
 
 
-def is_sparse(coupling_map: CouplingMap | None) -> bool:
-    """Whether some pair of qubits has no edge."""
-    if coupling_map is None:
-        return False
-    size = coupling_map.size()
-    pairs = {frozenset(edge) for edge in coupling_map.get_edges()}
-    return bool(len(pairs) < size * (size - 1) // 2)
+def on_wires(ops: Sequence[Op], starts: Sequence[int], ends: Sequence[int]) -> Routed:
+    """Renumber operations on the device's qubits, given where our qubits start and end."""
+    wire = {place: i for i, place in enumerate(starts)}
+    ops = [relabel(op, lambda place: wire.setdefault(place, len(wire))) for op in ops]
+    taken = [wire[place] for place in ends]
+    return Routed(ops, taken + sorted(set(wire.values()).difference(taken)), list(wire))
 
 
-def route(ops: Sequence[Op], num_qubits: int, config: PassManagerConfig, level: int) -> Routed:
-    """Place the qubits on the device, and add the swaps that its coupling map needs."""
+def route_with_qiskit(
+    ops: Sequence[Op], num_qubits: int, config: PassManagerConfig, level: int
+) -> Routed:
+    """Place the qubits on the device, and add swaps, by the stages that the user named."""
     if not config.coupling_map:
         return Routed(ops, list(range(num_qubits)), None)
     stage = PassManagerStagePluginManager().get_passmanager_stage
@@ -48,22 +49,19 @@ def route(ops: Sequence[Op], num_qubits: int, config: PassManagerConfig, level: 
         routing=stage("routing", config.routing_method or "default", config, level),
     ).run(_outline(ops, num_qubits))
 
-    starts = mapped.layout.initial_index_layout(filter_ancillas=True)
-    wire = {mapped.qubits[place]: i for i, place in enumerate(starts)}
     routed: list[Op] = []
     for instruction in mapped.data:
         name = instruction.name
         if name == "id" or (name == "barrier" and not instruction.label):
             continue
-        wires = [wire.setdefault(qubit, len(wire)) for qubit in instruction.qubits]
+        places = [mapped.find_bit(qubit).index for qubit in instruction.qubits]
         if name == "swap":
-            routed.append(Swap(*wires))
+            routed.append(Swap(*places))
         else:
             op = ops[int(instruction.label if name == "barrier" else instruction.params[0])]
-            routed.append(relabel(op, dict(zip(qubits_of(op), wires, strict=True)).__getitem__))
-    places = [mapped.find_bit(qubit).index for qubit in wire]
-    moves = mapped.layout.routing_permutation()
-    return Routed(routed, [wire[mapped.qubits[moves[place]]] for place in places], places)
+            routed.append(relabel(op, dict(zip(qubits_of(op), places, strict=True)).__getitem__))
+    layout = mapped.layout
+    return on_wires(routed, layout.initial_index_layout(True), layout.final_index_layout())
 
 
 def _outline(ops: Sequence[Op], num_qubits: int) -> QuantumCircuit:

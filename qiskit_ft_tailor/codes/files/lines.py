@@ -95,7 +95,7 @@ def _is_title(body: str, following: list[str]) -> bool:
     if _PARAMETERS.fullmatch(body):
         return True
     digits = [token for token in _tokens(body) if token in ("0", "1")]
-    if _is_data(body) or 2 * len(digits) >= max(2, len(following)):
+    if _is_data(body) or 2 * len(digits) >= len(_tokens(body)):
         return False
     text, below = "".join(_tokens(body)).lstrip("+-"), "".join(following).lstrip("+-")
     letters = re.findall(r"[^\W\d_]", text)

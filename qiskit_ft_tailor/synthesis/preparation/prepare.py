@@ -1,28 +1,33 @@
 """``prepare_state``: which searches run, in what order, and for how long."""
 
 import random
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Literal
+
+from qiskit.transpiler import CouplingMap
 
 from qiskit_ft_tailor.codes.css_state import CSSState
 from qiskit_ft_tailor.codes.stabilizer import StabilizerCode, operators_of
 from qiskit_ft_tailor.faults.preparation import read_request
 from qiskit_ft_tailor.solvers.deadline import Deadline
 from qiskit_ft_tailor.synthesis.gadget import Gadget, check_choice
-from qiskit_ft_tailor.synthesis.preparation.annealing import anneal, size_of
+from qiskit_ft_tailor.synthesis.preparation.annealing import IDLE_WALKS, PATIENCE, anneal, size_of
 from qiskit_ft_tailor.synthesis.preparation.exhaustive import fewest_gates, is_impossible
 from qiskit_ft_tailor.synthesis.preparation.greedy import greedy_encoder
 from qiskit_ft_tailor.synthesis.preparation.network import Judge, Network
+from qiskit_ft_tailor.synthesis.preparation.on_graph import MappedSearch
 from qiskit_ft_tailor.synthesis.preparation.origin_flags import flags_at_origin
+from qiskit_ft_tailor.synthesis.preparation.placement import Placement
 from qiskit_ft_tailor.synthesis.preparation.sat_encoders import improve_encoder
-from qiskit_ft_tailor.synthesis.preparation.writing import network_circuit, preparation_gadget
+from qiskit_ft_tailor.synthesis.preparation.writing import (
+    network_circuit,
+    preparation_gadget,
+    written,
+)
+from qiskit_ft_tailor.synthesis.routing.graph import Graph
 
-#: For each number of faults: the seconds allowed when no timeout is given, and the steps for each
-#: qubit after which a walk that has not improved starts afresh.
+#: For each number of faults: the seconds allowed when no timeout is given.
 _DEFAULT_SECONDS = (10, 20, 60, 600)
-_PATIENCE = (300, 2500, 6000, 20_000)
-#: With no timeout, the search ends after this many walks in a row that found nothing better.
-_IDLE_WALKS = 3
 _ENCODERS = 20
 #: A proof is tried only this close to the simple bound on the gates.
 _PROOF_SLACK = 5
@@ -35,6 +40,7 @@ def prepare_state(
     faults: int | None = None,
     objective: Literal["gates", "depth"] = "gates",
     timeout: float | None = None,
+    coupling_map: CouplingMap | Sequence[Sequence[int]] | None = None,
     method: Literal["search", "origin_flags"] = "search",
     reuse_ancillas: bool | None = None,
     seed: int = 0,
@@ -53,6 +59,8 @@ def prepare_state(
         timeout: Seconds to search; the best so far is returned then, or on Ctrl-C. A first circuit
             is always finished. By default the search ends when it stops improving, and after at
             most 10, 20, 60 or 600 seconds for 0 to 3 faults.
+        coupling_map: Where a CNOT may go, in either direction. Qubit i of the gadget is node i, so
+            the code ends on nodes 0 to n - 1, and the other nodes are spare.
         method: ``"origin_flags"`` gives the construction without search, which is also the
             search's first circuit.
         reuse_ancillas: Reset measured ancillas and use them again, for fewer qubits and more depth.
@@ -71,6 +79,13 @@ def prepare_state(
     target, t = read_request(code, state, faults)
     if timeout is None:
         deadline = Deadline(_DEFAULT_SECONDS[t])
+    if coupling_map is not None:
+        placement = Placement(Graph.of(coupling_map, target.n), target)
+        mapped = MappedSearch(
+            target, t, objective, random.Random(seed), deadline, progress, placement
+        )
+        circuit = written(mapped.find(method == "search", timeout is None), target.n)
+        return preparation_gadget(operators_of(code), state, target, circuit, t, False)
     search = _Search(target, t, objective, random.Random(seed), deadline, progress)
     reuse = objective == "gates" if reuse_ancillas is None else reuse_ancillas
 
@@ -127,14 +142,14 @@ class _Search:
 
     def _walk(self, deadline: Deadline) -> None:
         start = self._encoder(deadline.share(0.1))
-        patience = _PATIENCE[self.judge.t] * self.target.n
+        patience = PATIENCE[self.judge.t] * self.target.n
         for network in anneal(self.judge, start, self.objective, self.rng, deadline, patience):
             self.keep(network)
 
     def run(self, stop_when_idle: bool) -> bool:
         """Anneal from one encoder after another. Tells whether the best is proved optimal."""
         idle, has_walked, unproved = 0, False, -1
-        while not self.deadline.passed and not (stop_when_idle and idle >= _IDLE_WALKS):
+        while not self.deadline.passed and not (stop_when_idle and idle >= IDLE_WALKS):
             gates = len(self.best.gates)
             slack = gates - fewest_gates(self.target.classes[0])
             if not gates or (self.objective == "gates" and not slack):

@@ -22,14 +22,13 @@ from qiskit_ft_tailor.codes.stabilizer import StabilizerCode, operators_of
 from qiskit_ft_tailor.faults.engine import Site, sites_of_ops
 from qiskit_ft_tailor.faults.preparation import CircuitFaults, preparation_sites, read_request
 from qiskit_ft_tailor.solvers.deadline import Deadline
-from qiskit_ft_tailor.synthesis.gadget import Gadget, check_choice
+from qiskit_ft_tailor.synthesis.gadget import Gadget, check_choice, circuit_for
 from qiskit_ft_tailor.synthesis.lowering import write_plainly
 from qiskit_ft_tailor.synthesis.preparation.measurements import MeasurementProblem
 from qiskit_ft_tailor.synthesis.preparation.network import Network, directed
 from qiskit_ft_tailor.synthesis.preparation.origin_flags import PARTNER, fan_out_gadget
 from qiskit_ft_tailor.synthesis.preparation.writing import (
     allocate,
-    circuit_for,
     network_ops,
     preparation_gadget,
 )

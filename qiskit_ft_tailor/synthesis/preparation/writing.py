@@ -13,7 +13,7 @@ from qiskit_ft_tailor.faults.certificate import certify_claim, sites_of
 from qiskit_ft_tailor.faults.engine import Claim
 from qiskit_ft_tailor.faults.noise import Noise
 from qiskit_ft_tailor.faults.preparation import CircuitFaults
-from qiskit_ft_tailor.synthesis.gadget import Gadget, blank_circuit
+from qiskit_ft_tailor.synthesis.gadget import Gadget, circuit_for
 from qiskit_ft_tailor.synthesis.lowering import write_plainly
 from qiskit_ft_tailor.synthesis.preparation.network import Network
 
@@ -75,25 +75,23 @@ def allocate(ops: Sequence[Op], first_qubit: int, first_clbit: int, reuse: bool)
                 else:
                     place[wire], fresh = fresh, fresh + 1
         if isinstance(op, Measure):
-            out.append(Measure(place[op.qubit], clbit))
-            free += [place[op.qubit]] * reuse
+            out.append(Measure(place.get(op.qubit, op.qubit), clbit))
+            free += [place[op.qubit]] if reuse else []
             clbit += 1
         else:
             out.append(relabel(op, lambda wire: place.get(wire, wire)))
     return out
 
 
-def circuit_for(ops: Sequence[Op], n: int, least_qubits: int = 0) -> QuantumCircuit:
-    """An empty circuit with room for the operations."""
-    width = max([n, least_qubits, *(qubit + 1 for op in ops for qubit in qubits_of(op))])
-    checks = max((op.clbit + 1 for op in ops if isinstance(op, Measure)), default=0)
-    return blank_circuit(n, width - n, checks)
-
-
 def network_circuit(network: Network, target: CSSState, reuse: bool) -> QuantumCircuit:
     order = finishing_order(network) if reuse else None
-    ops = allocate(network_ops(network, order) + sign_fixes(target), target.n, 0, reuse)
-    circuit = circuit_for(ops, target.n)
+    return written(
+        allocate(network_ops(network, order) + sign_fixes(target), target.n, 0, reuse), target.n
+    )
+
+
+def written(ops: Sequence[Op], n: int) -> QuantumCircuit:
+    circuit = circuit_for(ops, n)
     write_plainly(ops, circuit, fence=bool(circuit.num_clbits))
     return circuit
 

@@ -1,0 +1,1 @@
+"""Physical circuits for logical Cliffords, using the freedom that the code leaves."""

@@ -1,0 +1,1 @@
+"""Fitting circuits to a coupling graph without adding undetected faults."""

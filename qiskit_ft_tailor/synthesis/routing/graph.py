@@ -1,0 +1,125 @@
+"""An undirected coupling graph, with a cost on each edge."""
+
+from collections import deque
+from collections.abc import Container, Iterable, Mapping, Sequence
+from functools import cached_property
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from qiskit.transpiler import CouplingMap
+from scipy import sparse
+from scipy.sparse import csgraph
+
+
+class Graph:
+    """Nodes 0 to size - 1. An edge of cost 1 is a typical two-qubit gate."""
+
+    def __init__(self, size: int, costs: Mapping[tuple[int, int], float]) -> None:
+        self.size = size
+        #: For each node, the cost of the edge to each neighbour.
+        self.edges: list[dict[int, float]] = [{} for _ in range(size)]
+        for (a, b), cost in sorted(costs.items()):
+            self.edges[a][b] = self.edges[b][a] = min(cost, self.edges[a].get(b, cost))
+
+    @classmethod
+    def of(cls, coupling_map: Any, least: int) -> "Graph":
+        """A user's map, which must join its first ``least`` nodes. None joins each pair."""
+        if coupling_map is None:
+            return cls(least, dict.fromkeys(combinations(range(least), 2), 1.0))
+        if not isinstance(coupling_map, CouplingMap):
+            coupling_map = CouplingMap([list(edge) for edge in coupling_map])
+        if coupling_map.size() < least:
+            raise ValueError(
+                f"coupling_map has {coupling_map.size()} qubits, but the code needs {least}."
+            )
+        graph = cls(coupling_map.size(), dict.fromkeys(map(tuple, coupling_map.get_edges()), 1.0))
+        if apart := set(range(least)).difference(graph.reachable(0)):
+            raise ValueError(
+                f"coupling_map is disconnected: no path joins qubit 0 to qubit {min(apart)}. The "
+                f"code sits on qubits 0 to {least - 1}."
+            )
+        return graph
+
+    @property
+    def pairs(self) -> list[tuple[int, int]]:
+        return [(a, b) for a, row in enumerate(self.edges) for b in row if a < b]
+
+    @property
+    def is_complete(self) -> bool:
+        return all(len(row) == self.size - 1 for row in self.edges)
+
+    def restricted(self, nodes: Sequence[int]) -> "Graph":
+        """The graph among some nodes, numbered in the order given."""
+        index = {node: i for i, node in enumerate(nodes)}
+        inside = (edge for edge in self.pairs if index.keys() >= set(edge))
+        return Graph(len(nodes), {(index[a], index[b]): self.edges[a][b] for a, b in inside})
+
+    def reachable(self, start: int, within: Container[int] | None = None) -> dict[int, int]:
+        """The nodes in reach, nearest first, each with the node that it is reached from."""
+        parents, queue = {start: start}, deque([start])
+        while queue:
+            for other in self.edges[node := queue.popleft()]:
+                if other not in parents and (within is None or other in within):
+                    parents[other] = node
+                    queue.append(other)
+        return parents
+
+    def largest_component(self) -> list[int]:
+        left: set[int] = set(range(self.size))
+        best: list[int] = []
+        while len(left) > len(best):
+            component = list(self.reachable(min(left)))
+            left.difference_update(component)
+            best = max(best, component, key=len)
+        return sorted(best)
+
+    @cached_property
+    def distances(self) -> list[list[float]]:
+        """The cost of the cheapest path between each two nodes."""
+        matrix = np.zeros((self.size, self.size))
+        for a, row in enumerate(self.edges):
+            matrix[a, list(row)] = list(row.values())
+        table: list[list[float]] = csgraph.dijkstra(sparse.csr_matrix(matrix)).tolist()
+        return table
+
+    def steiner_tree(
+        self, root: int, terminals: Iterable[int], within: Container[int] | None = None
+    ) -> dict[int, int]:
+        """A small tree that joins the terminals to the root: each node's parent, parents first."""
+        tree, waiting = {root: root}, set(terminals) - {root}
+        recent = deque([root])
+        while waiting:
+            # Terminals next to the tree join it at once; a search is needed only across a gap.
+            while recent:
+                for other in self.edges[node := recent.popleft()]:
+                    if other in waiting:
+                        waiting.remove(other)
+                        tree[other] = node
+                        recent.append(other)
+            if waiting:
+                path = self._bridge(tree, waiting, within)
+                tree.update(zip(path[1:], path, strict=False))
+                waiting.remove(path[-1])
+                recent.extend(path[1:])
+        return tree
+
+    def _bridge(
+        self, tree: Iterable[int], goals: Container[int], within: Container[int] | None
+    ) -> list[int]:
+        parents = {node: node for node in tree}
+        queue = deque(parents)
+        while (node := queue.popleft()) not in goals:
+            for other in self.edges[node]:
+                if other not in parents and (within is None or other in within):
+                    parents[other] = node
+                    queue.append(other)
+        return path_to(node, parents)
+
+
+def path_to(node: int, parents: Mapping[int, int]) -> list[int]:
+    """The path from the start of a search, which is its own parent."""
+    path = [node]
+    while parents[path[-1]] != path[-1]:
+        path.append(parents[path[-1]])
+    return path[::-1]

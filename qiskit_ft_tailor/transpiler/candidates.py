@@ -1,0 +1,174 @@
+"""Building a program's encodings for a device, and keeping the best."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
+from qiskit.transpiler import PassManagerConfig, TranspilerError
+
+from qiskit_ft_tailor.algebra.ops import Reset
+from qiskit_ft_tailor.faults.certificate import Certificate, certify_encoding
+from qiskit_ft_tailor.faults.encoding import CLASSICAL_REGISTER, QUANTUM_REGISTER, Encoding, digest
+from qiskit_ft_tailor.faults.noise import Noise
+from qiskit_ft_tailor.synthesis.assembly import Assembly, Plan, assemble
+from qiskit_ft_tailor.synthesis.logical.program import Program
+from qiskit_ft_tailor.synthesis.lowering import lower
+from qiskit_ft_tailor.synthesis.native_gates import pair_gates
+from qiskit_ft_tailor.synthesis.planning import CostModel, Estimate, Goal, candidate_plans
+from qiskit_ft_tailor.synthesis.routing.graph import Graph
+from qiskit_ft_tailor.synthesis.routing.tailoring import Tailor
+from qiskit_ft_tailor.transpiler.device import gate_set, is_sparse
+from qiskit_ft_tailor.transpiler.intake import check_room
+from qiskit_ft_tailor.transpiler.routing import Routed, on_wires, route_with_qiskit
+
+#: The router's beam at each optimization level, and while plans are only being compared.
+_WIDTHS, _TRIAL_WIDTH = (2, 4, 8, 24), 2
+#: A program of this many steps gets that beam; a longer one gets less, and fewer plans.
+_FULL_EFFORT = 400
+_OUR_METHODS = (None, "ft_tailor")
+
+
+class Recipe(NamedTuple):
+    """A plan, and whether its routing may swap two live qubits only as a last resort."""
+
+    plan: Plan
+    strict: bool = False
+
+
+@dataclass
+class Candidate:
+    recipe: Recipe
+    circuit: QuantumCircuit
+    encoding: Encoding
+    routed: Routed
+    noise: Noise
+
+    @cached_property
+    def certificate(self) -> Certificate:
+        noise = replace(self.noise, places=self.routed.places)
+        return certify_encoding(self.circuit, self.encoding, self.routed.ends_at, noise)
+
+    @property
+    def estimate(self) -> Estimate:
+        certificate = self.certificate
+        error = -math.log1p(-min(certificate.predicted_error, 1 - 1e-15))
+        return Estimate(error, -math.log(max(certificate.predicted_acceptance, 1e-300)))
+
+
+@dataclass(frozen=True)
+class Builder:
+    """Encodes one program for one device."""
+
+    logical: QuantumCircuit
+    program: Program
+    config: PassManagerConfig
+    graph: Graph | None
+    level: int
+    noise: Noise
+
+    @property
+    def native_rotation(self) -> bool:
+        names = gate_set(self.config.target, None).everywhere
+        return bool(pair_gates(names, names).rotations)
+
+    @property
+    def is_tailored(self) -> bool:
+        """Whether layout and routing are ours, and not a method that the user named."""
+        methods = {self.config.layout_method, self.config.routing_method}
+        return is_sparse(self.graph) and methods.issubset(_OUR_METHODS)
+
+    def best(self, goal: Goal) -> Candidate:
+        model = CostModel(self.program, self.noise.typical_strength(), self.native_rotation)
+        plans = candidate_plans(goal, model)
+        if goal.max_sampling_cost is None and not is_sparse(self.graph):
+            return self.build(Recipe(plans[0]))
+
+        # The model knows nothing of routing and cannot vouch for a bound, so ask the fault engine.
+        effort = min(1.0, _FULL_EFFORT / max(1, len(self.program.steps)))
+        if goal.max_sampling_cost is not None and goal.protection == "max":
+            plans += candidate_plans(replace(goal, protection="none"), model)
+        if goal.rounds == "auto" and (effort > 0.2 or goal.max_sampling_cost):
+            shares = (3, 0) if goal.max_sampling_cost else (0,)
+            plans += [replace(plan, rounds=plan.rounds * s // 4) for plan in plans for s in shares]
+        recipes = [Recipe(plan) for plan in dict.fromkeys(plans)]
+        if self.is_tailored and goal.protection == "max":
+            recipes += [recipe._replace(strict=True) for recipe in recipes]
+        trial, full = (max(1, round(w * effort)) for w in (_TRIAL_WIDTH, _WIDTHS[self.level]))
+        candidates = [self.build(recipe, trial) for recipe in recipes]
+        bare = min((c.estimate for c in candidates), key=lambda estimate: estimate.log_cost)
+
+        def rank(candidate: Candidate) -> tuple[float, ...]:
+            excess, merit = goal.rank(candidate.recipe.plan, candidate.estimate, bare)
+            if goal.protection != "max":
+                return excess, merit
+            first_order = round(candidate.certificate.first_order, 9)
+            return excess if goal.max_sampling_cost else 0.0, first_order, merit
+
+        best = min(candidates, key=rank)
+        if self.is_tailored and full > trial:
+            best = min(best, self.build(best.recipe, full), key=rank)
+        return best
+
+    def build(self, recipe: Recipe, width: int = 1) -> Candidate:
+        assembly = assemble(self.program, recipe.plan)
+        self._check(assembly)
+        if self.graph is not None and self.is_tailored:
+            seed, layout = self.config.seed_transpiler or 0, self.config.initial_layout
+            tailor = Tailor(self.graph, width, recipe.strict, self.native_rotation, seed, layout)
+            assembly, starts, ends = tailor.route(assembly)
+            return self._lowered(recipe, assembly, on_wires(assembly.ops, starts, ends))
+        routed = route_with_qiskit(assembly.ops, assembly.num_qubits, self.config, self.level)
+        return self._lowered(recipe, assembly, routed)
+
+    def unrouted(self, plan: Plan) -> Candidate:
+        """The same plan if every pair of qubits had an edge."""
+        assembly = assemble(self.program, plan)
+        routed = Routed(assembly.ops, list(range(assembly.num_qubits)), None)
+        return self._lowered(Recipe(plan), assembly, routed)
+
+    def _lowered(self, recipe: Recipe, assembly: Assembly, routed: Routed) -> Candidate:
+        logical, program = self.logical, self.program
+        circuit = QuantumCircuit(
+            QuantumRegister(len(routed.ends_at), QUANTUM_REGISTER),
+            ClassicalRegister(assembly.num_clbits, CLASSICAL_REGISTER),
+            name=logical.name,
+        )
+        gates = gate_set(self.config.target, routed.places)
+        lower(routed.ops, circuit, gates, fence=True, keep_state=not program.measures)
+        places = routed.places or range(len(routed.ends_at))
+        encoding = Encoding(
+            n=program.block_size,
+            num_logical=logical.num_qubits,
+            num_clbits=assembly.num_clbits,
+            checks=tuple(assembly.checks),
+            outputs=tuple(assembly.outputs),
+            register_sizes=_register_sizes(logical),
+            stays_encoded=not program.measures,
+            ends_at=tuple(places[wire] for wire in routed.ends_at[: program.block_size]),
+            source=self._source,
+        )
+        return Candidate(recipe, circuit, encoding, routed, self.noise)
+
+    @cached_property
+    def _source(self) -> str:
+        return digest([[str(field) for field in step] for step in self.program.steps])
+
+    def _check(self, assembly: Assembly) -> None:
+        check_room(self.logical, self.config, self.graph, assembly.num_qubits - assembly.num_data)
+        target = self.config.target
+        if target is None or not len(target.operation_names) or "reset" in target:
+            return
+        if any(isinstance(op, Reset) for op in assembly.ops):
+            raise TranspilerError(
+                "A mid-circuit measurement or reset is encoded with 'reset', which the backend "
+                "does not have. Measure at the end only, or use a backend with 'reset'."
+            )
+
+
+def _register_sizes(logical: QuantumCircuit) -> tuple[int, ...]:
+    """The groups of bits in a counts key. Loose or shared bits make one group, without spaces."""
+    if [bit for register in logical.cregs for bit in register] == list(logical.clbits):
+        return tuple(register.size for register in logical.cregs)
+    return (logical.num_clbits,)
