@@ -1,7 +1,6 @@
 """Tables I to III of Peham et al.: encoders, and layered verification after them."""
 
 import argparse
-import math
 import random
 
 from benchmarks.preparation import named
@@ -11,6 +10,7 @@ from qiskit_ft_tailor.codes.stabilizer import operators_of
 from qiskit_ft_tailor.solvers.deadline import Deadline
 from qiskit_ft_tailor.synthesis.gadget import count_two_qubit_gates
 from qiskit_ft_tailor.synthesis.preparation.greedy import greedy_encoder
+from qiskit_ft_tailor.synthesis.preparation.network import Judge
 from qiskit_ft_tailor.synthesis.preparation.rewrites import Rewriter
 from qiskit_ft_tailor.synthesis.preparation.writing import network_circuit
 
@@ -34,27 +34,39 @@ def layers(circuit):
     return circuit.depth(lambda item: item.name == "cx")
 
 
+def quiet_encoders(target, most_gates, sides, rng):
+    """Encoders without end, each rewired until few of its single faults do harm."""
+    judge = Judge(target, 1)
+
+    def harm(network):
+        return sum(judge.badness(network, side) for side in sides)
+
+    while True:
+        network = greedy_encoder(target, rng, layered=rng.random() < 0.5)
+        if len(network.gates) > most_gates:
+            continue
+        for _ in range(rng.choice((0, 300, 3000))):
+            network = Rewriter(network.shuffled(rng), rng).mirror()
+            new = Rewriter(network, rng).trade()
+            if new and len(new.gates) <= most_gates and harm(new) <= harm(network):
+                network = new
+        yield network_circuit(network, target, reuse=False)
+
+
 def verified(code, state, encoder, errors, seconds):
     """The fewest CNOTs added to any of many encoders as small as this one; SAT gets the best."""
-    target, rng = css_state(operators_of(code), state), random.Random(0)
-    deadline = Deadline(seconds)
 
     def added(circuit, **options):
         gadget = add_verification(code, circuit, state, errors=errors, **options)
         return gadget.two_qubit_gates - count_two_qubit_gates(circuit)
 
+    target, deadline = css_state(operators_of(code), state), Deadline(seconds)
+    sides = {"X": (0,), "Z": (1,), "both": (0, 1)}[errors]
     best = (added(encoder, method="cover"), encoder)
-    current, cost = None, math.inf
-    while best[0] and not deadline.passed:
-        if current is None or rng.random() < 0.1:
-            network = greedy_encoder(target, rng, layered=rng.random() < 0.5)
-        else:
-            network = Rewriter(current.shuffled(rng), rng).trade()
-        if network is not None and len(network.gates) <= count_two_qubit_gates(encoder):
-            circuit = network_circuit(network, target, reuse=False)
-            if (found := added(circuit, method="cover")) <= cost:
-                current, cost = network, found
-                best = min(best, (found, circuit), key=lambda pair: pair[0])
+    for circuit in quiet_encoders(target, count_two_qubit_gates(encoder), sides, random.Random(0)):
+        if not best[0] or deadline.passed:
+            break
+        best = min(best, (added(circuit, method="cover"), circuit), key=lambda pair: pair[0])
     return min(best[0], added(best[1], timeout=seconds / 2))
 
 

@@ -48,3 +48,8 @@ PAULI = (0, *(TURN[letter][2] for letter in LETTERS))
 AS_TURN = {TURN[letter][m]: (letter, m) for letter in LETTERS for m in (1, 2, 3)}
 #: ``TO_Z[letter]`` takes the letter to +Z.
 TO_Z = {X: H, Z: 0, Y: STIM_NAMES.index("H_YZ")}
+
+
+def with_images(of_x: int, of_z: int) -> int:
+    """A Clifford that takes X and Z to these letters, up to signs."""
+    return next(c for c in ALL if (IMAGE[c][X][0], IMAGE[c][Z][0]) == (of_x, of_z))

@@ -22,9 +22,9 @@ _CODE, _ANCILLA, _IDLE, _LEAK = "#56b4e9", "#f0c040", "#e8e8e8", "#d55e00"
 def draw_on_map(
     gadget: Gadget | QuantumCircuit, coupling_map: CouplingMap | Sequence[Sequence[int]]
 ) -> "Figure":
-    """Draw which qubits and edges a gadget or encoded circuit uses. Needs the ``plot`` extra.
+    """Draw the qubits and edges that a gadget or encoded circuit uses. Needs Matplotlib.
 
-    The code's qubits are blue, where they end, and other qubits in use are yellow. An edge shows its
+    The code's qubits are blue, where they end, and others in use are yellow. An edge shows its
     number of gates, and is orange if a fault on it can go unnoticed.
     """
     try:

@@ -2,6 +2,7 @@
 
 import random
 import warnings
+from collections import defaultdict, deque
 from collections.abc import Sequence
 
 from qiskit.circuit import Barrier
@@ -25,12 +26,40 @@ from qiskit_ft_tailor.transpiler.device import device_graph
 _SLIDE = 3.0
 
 
+def _pairs_together(dag: DAGCircuit) -> list[DAGOpNode]:
+    """An order in which the gates on one pair follow each other for as long as they can.
+
+    Between the two entanglers of a rotation a fault on one qubit can be its axis, so no qubit
+    should move there.
+    """
+    nodes = list(dag.topological_op_nodes())
+    queues: dict[object, deque[int]] = defaultdict(deque)
+    for i, node in enumerate(nodes):
+        for wire in node.qargs + node.cargs:
+            queues[wire].append(i)
+    order: dict[int, None] = {}
+
+    def is_ready(i: int, pair: Sequence[object]) -> bool:
+        wires = nodes[i].qargs + nodes[i].cargs
+        return set(nodes[i].qargs) <= set(pair) and all(queues[wire][0] == i for wire in wires)
+
+    for first, node in enumerate(nodes):
+        pair = node.qargs if len(node.qargs) == 2 else ()
+        ready = [] if first in order else [first]
+        while ready:
+            order[ready[0]] = None
+            for wire in nodes[ready[0]].qargs + nodes[ready[0]].cargs:
+                queues[wire].popleft()
+            ready = [queues[q][0] for q in pair if queues[q] and is_ready(queues[q][0], pair)]
+    return [nodes[i] for i in order]
+
+
 class _Problem:
     """A circuit's gates on tokens. Only the qubits that it uses are tokens."""
 
     def __init__(self, dag: DAGCircuit, config: PassManagerConfig, level: int) -> None:
         self.graph: Graph = device_graph(config.coupling_map, config.target) or Graph(0, {})
-        self.nodes: list[DAGOpNode] = list(dag.topological_op_nodes())
+        self.nodes: list[DAGOpNode] = _pairs_together(dag)
         for node in self.nodes:
             if node.is_control_flow() or (len(node.qargs) > 2 and node.name != "barrier"):
                 raise TranspilerError(

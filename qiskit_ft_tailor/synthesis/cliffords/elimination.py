@@ -6,14 +6,13 @@ for each edge. The gauge enters as the choice of a light representative of each 
 
 import random
 from collections.abc import Collection, Sequence
+from functools import cache
+from itertools import permutations, product
 
-from qiskit.synthesis import synth_clifford_greedy
-
-from qiskit_ft_tailor.algebra.gates import read_ops
 from qiskit_ft_tailor.algebra.gf2 import bits, pack
-from qiskit_ft_tailor.algebra.local_cliffords import ALL, IMAGE, INVERSE, TURN
-from qiskit_ft_tailor.algebra.ops import Controlled, Local, Swap, qubits_of
-from qiskit_ft_tailor.algebra.paulis import LETTERS, PackedPauli, X, Z
+from qiskit_ft_tailor.algebra.local_cliffords import IMAGE, INVERSE, TURN, with_images
+from qiskit_ft_tailor.algebra.ops import Controlled, Local, qubits_of
+from qiskit_ft_tailor.algebra.paulis import LETTERS, PackedPauli, X, Z, anticommute, parse_pauli
 from qiskit_ft_tailor.faults.engine import Signatures
 from qiskit_ft_tailor.synthesis.cliffords.problem import CliffordOp, CliffordProblem
 from qiskit_ft_tailor.synthesis.routing.graph import Graph
@@ -29,15 +28,35 @@ def inverse(ops: Sequence[CliffordOp]) -> list[CliffordOp]:
     ]
 
 
+_Letters = tuple[int, int]
+
+
+@cache
+def _clearing() -> dict[tuple[_Letters, _Letters], list[_Letters]]:
+    """For two rows' letters on a child and its parent: the first gates of the shortest ways to
+    leave nothing on the child."""
+    pairs = list(product(range(4), range(4)))
+    table: dict[tuple[_Letters, _Letters], list[_Letters]] = {((0, 0), pair): [] for pair in pairs}
+    frontier = list(table)
+    while frontier:
+        fresh: dict[tuple[_Letters, _Letters], list[_Letters]] = {}
+        for ((c0, c1), (p0, p1)), (a, b) in product(frontier, product(LETTERS, repeat=2)):
+            child = c0 ^ a * anticommute(p0, b), c1 ^ a * anticommute(p1, b)
+            parent = p0 ^ b * anticommute(c0, a), p1 ^ b * anticommute(c1, a)
+            if (child, parent) not in table:
+                fresh.setdefault((child, parent), []).append((a, b))
+        table |= fresh
+        frontier = list(fresh)
+    return table
+
+
 class _Rows:
     """Unsigned Paulis that move through the gates as those are written."""
 
     def __init__(self, paulis: Sequence[PackedPauli], graph: Graph, rng: random.Random) -> None:
         self.graph, self.rng = graph, rng
         self.ops: list[CliffordOp] = []
-        self.alive = set(range(graph.size))
-        #: The rows whose weight the choice between two equal gates tries to keep low.
-        self.cared_for = (1 << len(paulis)) - 1
+        self.alive, self.is_complete = set(range(graph.size)), graph.is_complete
         self.table = Signatures(graph.size)
         for i, pauli in enumerate(paulis):
             self.table.mark(*pauli.support(), 1 << i)
@@ -60,42 +79,63 @@ class _Rows:
                 side[qubit] ^= rows * (side[qubit] >> by & 1)
 
     def _lightest(self, options: Sequence[Controlled]) -> Controlled:
+        """Of equally good gates, the one that leaves all the rows lightest."""
         xs, zs = self.table.x, self.table.z
 
         def weight(gate: Controlled) -> float:
             self.table.undo(gate)
-            total = sum(((xs[q] | zs[q]) & self.cared_for).bit_count() for q in (gate.a, gate.b))
+            total = sum((xs[q] | zs[q]).bit_count() for q in (gate.a, gate.b))
             self.table.undo(gate)
             return total + self.rng.random()
 
         return min(options, key=weight)
 
-    def fold(self, row: int, root: int, spare: int = 0) -> None:
-        """Gather a row onto the root. The root's gates commute with the letter ``spare``."""
+    def letters(self, rows: tuple[int, int], qubit: int) -> _Letters:
+        return self.letter(rows[0], qubit), self.letter(rows[1], qubit)
+
+    def _clear(self, rows: tuple[int, int], child: int, parent: int) -> None:
+        while options := _clearing()[self.letters(rows, child), self.letters(rows, parent)]:
+            self.write(self._lightest([Controlled(child, p, parent, q) for p, q in options]))
+
+    def fold(self, row: int, root: int, spare: int | None = None) -> None:
+        """Gather a row onto the root, where the row ``spare`` already is and must stay."""
         tree = self.graph.steiner_tree(root, self.support(row), self.alive)
         for child, parent in reversed(tree.items()):
-            if child == root:
-                continue
-            if not self.letter(row, parent):
-                across = [p for p in LETTERS if p != self.letter(row, child)]
-                self.write(
-                    self._lightest(
-                        [Controlled(child, p, parent, q) for p in across for q in LETTERS]
-                    )
-                )
-            own, theirs = self.letter(row, child), self.letter(row, parent)
-            across = [spare] if spare and parent == root else [p for p in LETTERS if p != theirs]
-            self.write(self._lightest([Controlled(child, own, parent, p) for p in across]))
+            if child != root:
+                other = spare if spare is not None and parent == root else row
+                self._clear((row, other), child, parent)
 
-    def gather(self, x_row: int, z_row: int, root: int) -> int:
-        """Gather an anticommuting pair onto the root; give the Clifford from X and Z to them."""
-        self.fold(x_row, root)
-        self.fold(z_row, root, spare=self.letter(x_row, root))
-        letters = self.letter(x_row, root), self.letter(z_row, root)
-        return next(c for c in ALL if (IMAGE[c][X][0], IMAGE[c][Z][0]) == letters)
+    def gather(self, rows: tuple[int, int], root: int) -> None:
+        """Gather an anticommuting pair of rows onto the root."""
+        if not self.is_complete:
+            self.fold(rows[0], root)
+            self.fold(rows[1], root, spare=rows[0])
+            return
+        # With every edge, one gate clears a qubit on which the rows commute, and one gate makes
+        # two such qubits out of two on which they do not.
+        clashing = [q for q in sorted(self.alive) if anticommute(*self.letters(rows, q))]
+        if root in clashing:
+            clashing.remove(root)
+        else:
+            self._clear(rows, clashing.pop(), root)
+        for a, b in zip(clashing[::2], clashing[1::2], strict=True):
+            on_a, on_b = ([x, z, x ^ z] for x, z in (self.letters(rows, a), self.letters(rows, b)))
+            options = [Controlled(a, on_a[i], b, on_b[j]) for i, j in permutations(range(3), 2)]
+            self.write(self._lightest(options))
+        for qubit in sorted(self.alive - {root}):
+            self._clear(rows, qubit, root)
+
+    def effort(self, row: int, root: int) -> float:
+        """About how many gates it takes to fold this row and the next onto the root."""
+        xs, zs = self.table.x, self.table.z
+        parts = {q: (xs[q] >> row & 3, zs[q] >> row & 3) for q in self.alive}
+        gates = sum(1.5 if anticommute(*part) else any(part) for part in parts.values())
+        return gates - 2 * anticommute(*parts[root])
 
     def loose_ends(self) -> list[int]:
         """Some live qubits without which the others are still connected."""
+        if self.is_complete:
+            return sorted(self.alive)
         parents = self.graph.reachable(self.rng.choice(sorted(self.alive)), self.alive)
         inner = {parent for node, parent in parents.items() if parent != node}
         return [node for node in parents if node not in inner]
@@ -136,18 +176,21 @@ def by_decoding(problem: CliffordProblem, graph: Graph, rng: random.Random) -> l
         for qubit in range(graph.size)
         for letter in (X, Z)
     ]
-    middle = _Rows(wanted, graph, rng)
-    middle.alive = rows.alive
-    while middle.alive:
-        root = min(
-            middle.loose_ends(),
-            key=lambda q: (
-                len(middle.support(2 * q)) + len(middle.support(2 * q + 1)) + rng.random()
-            ),
-        )
-        middle.write(Local(root, INVERSE[middle.gather(2 * root, 2 * root + 1, root)]))
-        middle.alive.remove(root)
-    return cancelled([*decoder, *inverse(middle.ops), *inverse(decoder)])
+    return cancelled([*decoder, *_eliminated(wanted, rows.alive, graph, rng), *inverse(decoder)])
+
+
+def _eliminated(
+    images: Sequence[PackedPauli], qubits: set[int], graph: Graph, rng: random.Random
+) -> list[CliffordOp]:
+    """A circuit on some qubits that takes X and Z of qubit q to images 2q and 2q + 1."""
+    rows = _Rows(images, graph, rng)
+    rows.alive = qubits
+    while rows.alive:
+        root = min(rows.loose_ends(), key=lambda q: rows.effort(2 * q, q) + rng.random())
+        rows.gather(pair := (2 * root, 2 * root + 1), root)
+        rows.write(Local(root, INVERSE[with_images(*rows.letters(pair, root))]))
+        rows.alive.remove(root)
+    return inverse(rows.ops)
 
 
 def _combination(
@@ -211,16 +254,13 @@ def _lightened(
 
 
 def by_gauge_sample(problem: CliffordProblem, graph: Graph, rng: random.Random) -> list[CliffordOp]:
-    """Qiskit's greedy synthesis of one whole solution. Only for a graph with every edge."""
-    r = len(problem.code.stabilizers)
+    """Eliminate one whole solution. With few stabilizers, that beats folding them away and back."""
+    n, r = problem.code.n, len(problem.code.stabilizers)
     gauge = rng.getrandbits(r * (r + 1) // 2) if r and rng.random() < 0.5 else 0
-    ops: list[CliffordOp] = []
-    for op in read_ops(synth_clifford_greedy(problem.solution(gauge))):
-        if isinstance(op, Swap):
-            ops += [Controlled(a, Z, b, X) for a, b in (op, op[::-1], op)]
-        elif isinstance(op, Local | Controlled):
-            ops.append(op)
-    return cancelled(ops)
+    solution = problem.solution(gauge)
+    outputs = (output(q) for q in range(n) for output in (solution.x_output, solution.z_output))
+    images = [parse_pauli(output, "An image")[0] for output in outputs]
+    return cancelled(_eliminated(images, set(range(n)), graph, rng))
 
 
 def cancelled(ops: Sequence[CliffordOp]) -> list[CliffordOp]:

@@ -9,9 +9,9 @@ whole gauge is free without being written down. Signs are left out.
 from collections.abc import Sequence
 from itertools import pairwise
 
-from qiskit_ft_tailor.algebra.local_cliffords import ALL, IMAGE
+from qiskit_ft_tailor.algebra.local_cliffords import with_images
 from qiskit_ft_tailor.algebra.ops import Controlled, Local
-from qiskit_ft_tailor.algebra.paulis import PackedPauli, X, Z
+from qiskit_ft_tailor.algebra.paulis import PackedPauli
 from qiskit_ft_tailor.solvers.deadline import Deadline
 from qiskit_ft_tailor.solvers.sat import Formula
 from qiskit_ft_tailor.synthesis.cliffords.problem import CliffordOp, CliffordProblem
@@ -126,8 +126,5 @@ class LayeredCircuit:
             if holds(gate)
         ]
         for qubit, (of_x, of_z) in enumerate(self._final):
-            images = value(of_x), value(of_z)
-            ops.append(
-                Local(qubit, next(c for c in ALL if (IMAGE[c][X][0], IMAGE[c][Z][0]) == images))
-            )
+            ops.append(Local(qubit, with_images(value(of_x), value(of_z))))
         return ops

@@ -69,7 +69,7 @@ class CliffordProblem:
             zs=[pauli.to_stim(n) for pauli in (*code.logical_z, *code.stabilizers)],
         )
 
-    def solution(self, gauge: int) -> Clifford:
+    def solution(self, gauge: int) -> stim.Tableau:
         """E (C x I) F E^-1. F has an S or a CZ on the stabilizer qubits for each bit of gauge."""
         n, k = self.code.n, self.code.k
         images = [image.to_stim(k) for image in self.images]
@@ -78,11 +78,13 @@ class CliffordProblem:
         pairs = list(combinations_with_replacement(range(k, n), 2)) if gauge else []
         for a, b in (pairs[bit] for bit in bits(gauge)):
             middle.append(stim.Tableau.from_named_gate("S" if a == b else "CZ"), sorted({a, b}))
-        x2x, x2z, z2x, z2z, x_signs, z_signs = (
-            self._encoder.inverse().then(middle).then(self._encoder).to_numpy()
-        )
-        table = np.block([[x2x, x2z, x_signs[:, None]], [z2x, z2z, z_signs[:, None]]])
-        return Clifford(table, validate=False)
+        return self._encoder.inverse().then(middle).then(self._encoder)
+
+
+def _as_clifford(tableau: stim.Tableau) -> Clifford:
+    x2x, x2z, z2x, z2z, x_signs, z_signs = tableau.to_numpy()
+    table = np.block([[x2x, x2z, x_signs[:, None]], [z2x, z2z, z_signs[:, None]]])
+    return Clifford(table, validate=False)
 
 
 def read_problem(code: StabilizerCode, clifford: Clifford | QuantumCircuit) -> CliffordProblem:
@@ -126,4 +128,4 @@ def logical_solutions(
     """
     problem = read_problem(code, clifford)
     r = len(problem.code.stabilizers)
-    return map(problem.solution, range(1 << r * (r + 1) // 2))
+    return (_as_clifford(problem.solution(gauge)) for gauge in range(1 << r * (r + 1) // 2))

@@ -33,7 +33,7 @@ class CliffordSearch:
         # Each quarter turn spans its logical operator twice, so many of them cannot compete.
         if len(quarter_turn_axes(problem.images)) <= 12 + problem.code.n // 4:
             self._methods.append(by_quarter_turns)
-        if graph.is_complete:
+        if len(problem.code.stabilizers) <= 8 + problem.code.k:
             self._methods.append(by_gauge_sample)
         #: Each circuit that was the best when it was found, the best last.
         self.found = [by_decoding(problem, graph, self._rng)]

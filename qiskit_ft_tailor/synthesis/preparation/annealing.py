@@ -47,8 +47,8 @@ def anneal(
 ) -> Iterator[Network]:
     """Yield ever better fault-tolerant networks.
 
-    The walk ends when it has gone ``patience`` steps, and half of all its steps, without one. With a
-    ``placement``, gates are priced by what it takes to route them.
+    The walk ends when it has gone ``patience`` steps, and half of all its steps, without one. With
+    a ``placement``, gates are priced by what it takes to route them.
     """
     walk = _Walk(judge, start, objective, rng, placement)
     best: tuple[float, int] | None = None

@@ -23,7 +23,7 @@ _WIDTH = 12
 
 
 class Placement:
-    """Wire i of a network sits on ``nodes[i]``: the code's own nodes, then the nearest spare ones."""
+    """Wire i of a network sits on ``nodes[i]``: the code's nodes, then the nearest spare ones."""
 
     def __init__(self, graph: Graph, target: CSSState) -> None:
         self.graph, self.target, n = graph, target, target.n
