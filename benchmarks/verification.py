@@ -5,6 +5,7 @@ import random
 
 from benchmarks.preparation import named
 from qiskit_ft_tailor import add_verification, prepare_state
+from qiskit_ft_tailor.algebra.gf2 import combine
 from qiskit_ft_tailor.codes.css_state import css_state
 from qiskit_ft_tailor.codes.stabilizer import operators_of
 from qiskit_ft_tailor.solvers.deadline import Deadline
@@ -35,21 +36,36 @@ def layers(circuit):
 
 
 def quiet_encoders(target, most_gates, sides, rng):
-    """Encoders without end, each rewired until few of its single faults do harm."""
+    """Encoders without end, each rewired until few single faults do harm, or one check sees them."""
     judge = Judge(target, 1)
 
+    generators = target.generators[1 - sides[0]]
+    weights = {s: combine(generators, s).bit_count() for s in range(1, 2 ** len(generators))}
+    light = sorted(weights, key=weights.get)[:40]
+
     def harm(network):
+        if aim_at_one_check:
+            errors = [fault for (fault,) in judge.harmful(network, sides[0])]
+            return min(
+                weights[s] + 2 * sum((s & e).bit_count() % 2 == 0 for e in errors) for s in light
+            )
         return sum(judge.badness(network, side) for side in sides)
 
     while True:
         network = greedy_encoder(target, rng, layered=rng.random() < 0.5)
         if len(network.gates) > most_gates:
             continue
-        for _ in range(rng.choice((0, 300, 3000))):
+        aim_at_one_check = rng.random() < 0.5
+        cost = harm(network)
+        for _ in range(rng.choice((0, 300, 6000))):
             network = Rewriter(network.shuffled(rng), rng).mirror()
             new = Rewriter(network, rng).trade()
-            if new and len(new.gates) <= most_gates and harm(new) <= harm(network):
-                network = new
+            if (
+                new
+                and len(new.gates) <= most_gates
+                and (found := harm(new)) <= cost + rng.expovariate(2)
+            ):
+                network, cost = new, found
         yield network_circuit(network, target, reuse=False)
 
 
