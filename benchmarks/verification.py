@@ -36,7 +36,7 @@ def layers(circuit):
 
 
 def quiet_encoders(target, most_gates, sides, rng):
-    """Encoders without end, each rewired until few single faults do harm, or one check sees them."""
+    """Encoders without end, rewired until few single faults do harm, or one check sees them."""
     judge = Judge(target, 1)
 
     generators = target.generators[1 - sides[0]]

@@ -247,3 +247,15 @@ def test_the_main_job_resynthesises_its_clifford_parts(protection):
 def test_refusals(logical, options, message):
     with pytest.raises(ValueError, match=message):
         synthesize_logical(SQUARE, logical, **options)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_two_spare_qubits_are_enough_for_flags(seed):
+    code, coupling_map = CODES["iceberg6"], CouplingMap.from_full(8)
+    logical = random_clifford(code.k, seed=seed)
+    gadget = synthesize_logical(
+        code, logical, coupling_map=coupling_map, fault_tolerant=True, timeout=0.1
+    )
+    assert gadget.circuit.num_qubits <= 8
+    assert implements(code, gadget.circuit, tableau_of(logical))
+    assert stim_gadget_first_order(code, gadget.circuit, tableau_of(logical)) == 0

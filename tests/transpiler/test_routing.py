@@ -123,9 +123,9 @@ def test_a_full_line_says_what_was_lost():
 
 
 def test_an_encoding_that_does_harm_says_so():
-    logical = mirrored(trotter(12, [], 8))
+    logical = mirrored(trotter(30, [], 1))
     with pytest.warns(UserWarning, match="worse than not encoding"):
-        physical = compile_for(logical, CouplingMap.from_line(16), basis_gates=["cz", "rx", "rz"])
+        physical = compile_for(logical, CouplingMap.from_line(34), basis_gates=["cz", "rx", "rz"])
     plain = bind_clifford(logical)
     wrong = stim_of(plain, 1e-3).compile_sampler(seed=1).sample(50_000).any(axis=1).mean()
     assert sample_error(bind_clifford(physical), 1e-3, 50_000)[0] > wrong

@@ -14,7 +14,15 @@ from qiskit_ft_tailor.algebra.frame import CliffordFrame
 from qiskit_ft_tailor.algebra.gates import read_instructions
 from qiskit_ft_tailor.algebra.gf2 import bits, pack, solve, transpose
 from qiskit_ft_tailor.algebra.local_cliffords import PAULI
-from qiskit_ft_tailor.algebra.ops import Barrier, Controlled, Local, Measure, Reset, is_clifford
+from qiskit_ft_tailor.algebra.ops import (
+    Barrier,
+    Controlled,
+    Local,
+    Measure,
+    Reset,
+    Rotation,
+    is_clifford,
+)
 from qiskit_ft_tailor.algebra.paulis import PackedPauli, X, Z, parse_pauli
 from qiskit_ft_tailor.codes.operators import CodeOperators
 from qiskit_ft_tailor.codes.stabilizer import StabilizerCode, operators_of
@@ -37,6 +45,10 @@ class CliffordProblem:
 
     def signed(self, ops: Sequence[CliffordOp]) -> list[CliffordOp]:
         """A circuit that is right up to signs, with the Paulis before it that make it right."""
+        return [*self.sign_fix(ops), *ops]
+
+    def sign_fix(self, ops: Sequence[CliffordOp | Rotation]) -> list[Local]:
+        """The Paulis to put before a Clifford circuit that is right up to signs."""
         code, frame = self.code, CliffordFrame(range(self.code.n))
         for op in ops:
             frame.append(op)
@@ -51,7 +63,7 @@ class CliffordProblem:
         fix = PackedPauli.from_vector(
             solve(transpose(duals, 2 * code.n), pack(phases)) or 0, code.n
         )
-        return [*(Local(q, PAULI[letter]) for q, letter in zip(*fix.support(), strict=True)), *ops]
+        return [Local(q, PAULI[letter]) for q, letter in zip(*fix.support(), strict=True)]
 
     @cached_property
     def _encoder(self) -> stim.Tableau:

@@ -1,5 +1,6 @@
 """``synthesize_logical``: a checked circuit for a logical Clifford, on a coupling map."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal
@@ -9,11 +10,13 @@ from qiskit.quantum_info import Clifford
 from qiskit.transpiler import CouplingMap
 
 from qiskit_ft_tailor.algebra.gates import LOCAL_GATES
-from qiskit_ft_tailor.algebra.ops import Measure, Op, qubits_of, relabel
+from qiskit_ft_tailor.algebra.ops import Measure, Op, Rotation, qubits_of, relabel
 from qiskit_ft_tailor.algebra.paulis import PackedPauli
 from qiskit_ft_tailor.codes.operators import CodeOperators
+from qiskit_ft_tailor.codes.representatives import lightest_representative
 from qiskit_ft_tailor.codes.stabilizer import StabilizerCode
 from qiskit_ft_tailor.solvers.deadline import Deadline
+from qiskit_ft_tailor.synthesis.cliffords.elimination import quarter_turn_axes
 from qiskit_ft_tailor.synthesis.cliffords.problem import CliffordOp, CliffordProblem, read_problem
 from qiskit_ft_tailor.synthesis.cliffords.search import CliffordSearch
 from qiskit_ft_tailor.synthesis.flags import flagged_ops
@@ -28,6 +31,7 @@ from qiskit_ft_tailor.synthesis.lowering import lower
 from qiskit_ft_tailor.synthesis.native_gates import GateSet
 from qiskit_ft_tailor.synthesis.routing.graph import Graph
 from qiskit_ft_tailor.synthesis.routing.visits import with_visiting_ancillas
+from qiskit_ft_tailor.synthesis.watch import Watch
 
 MAX_QUBITS = 256
 _CZ_GATES = GateSet(frozenset({*LOCAL_GATES, "cz"}))
@@ -72,12 +76,6 @@ def synthesize_logical(
     widened = CliffordProblem(_with_idle_qubits(problem.code, len(nodes)), problem.images)
     search = CliffordSearch(widened, device.restricted(nodes), objective)
 
-    def finish(ops: Sequence[CliffordOp]) -> Gadget:
-        placed = _placed(widened, ops, nodes, n, device if coupling_map else None, fault_tolerant)
-        circuit = circuit_for(placed, n)
-        lower(placed, circuit, _CZ_GATES, fence=bool(circuit.num_clbits))
-        return checked_gadget(problem.code, circuit)
-
     searching = Deadline(
         max(0.0, deadline.remaining * (0.6 if fault_tolerant else 0.97) - deadline.elapsed)
     )
@@ -85,18 +83,42 @@ def synthesize_logical(
         search.try_solver(searching.share(0.1), rounds=1)
         search.try_heuristics(40, searching.share(0.2 if n <= 20 else 1))
         search.try_solver(searching)
-    gadgets = [finish(search.best)]
     if not fault_tolerant:
+        placed = [relabel(op, nodes.__getitem__) for op in widened.signed(search.best)]
+        return replace(_as_gadget(problem.code, placed), optimal=search.is_optimal)
+
+    def flagged(ops: Sequence[Op], fixed: Sequence[int]) -> list[Gadget]:
+        """The gadget on the map, or none if its ancillas do not fit."""
+        if coupling_map:
+            needed = 1 + max([len(fixed) - 1, *(q for op in ops for q in qubits_of(op))])
+            if needed > len(device.reachable(0)):
+                return []
+            ops = with_visiting_ancillas(ops, device, fixed, needed)
+        return [_as_gadget(problem.code, ops)]
+
+    gadgets = flagged(_with_flags(widened, search.best, n), nodes)
+    if gadgets and not gadgets[0].circuit.num_clbits and gadgets[0].certificate.is_fault_tolerant:
         return replace(gadgets[0], optimal=search.is_optimal)
+
+    def goes_on() -> bool:
+        return not deadline.passed or not any(g.certificate.is_fault_tolerant for g in gadgets)
+
     with deadline.interruptible():
         for ops in search.found[-2::-1][: _FLAGGED - 1]:
-            if not deadline.passed or not any(g.certificate.is_fault_tolerant for g in gadgets):
-                gadgets.append(finish(ops))
-    best = min(gadgets, key=lambda g: (not g.certificate.is_fault_tolerant, g.two_qubit_gates))
-    if coupling_map and not best.certificate.is_fault_tolerant and code.distance > 1:
+            if goes_on():
+                gadgets += flagged(_with_flags(widened, ops, n), nodes)
+        if goes_on():
+            gadgets += flagged(_as_watched_turns(problem), range(n))
+    protected = [gadget for gadget in gadgets if gadget.certificate.is_fault_tolerant]
+    if not protected and coupling_map and (not gadgets or code.distance > 1):
         raise _no_room()
-    is_bare = best is gadgets[0] and not best.circuit.num_clbits
-    return replace(require_protected(best), optimal=search.is_optimal and is_bare)
+    return require_protected(min(protected or gadgets, key=lambda g: g.two_qubit_gates))
+
+
+def _as_gadget(code: CodeOperators, ops: Sequence[Op]) -> Gadget:
+    circuit = circuit_for(ops, code.n)
+    lower(ops, circuit, _CZ_GATES, fence=bool(circuit.num_clbits))
+    return checked_gadget(code, circuit)
 
 
 def _no_room() -> ValueError:
@@ -116,24 +138,25 @@ def _with_idle_qubits(code: CodeOperators, size: int) -> CodeOperators:
     return replace(code, n=size, stabilizers=code.stabilizers + idle)
 
 
-def _placed(
-    problem: CliffordProblem,
-    ops: Sequence[CliffordOp],
-    nodes: Sequence[int],
-    n: int,
-    device: Graph | None,
-    flags: bool,
-) -> list[Op]:
-    """The circuit with its signs and flags, on the device's nodes."""
-    signed: list[Op] = [*problem.signed(ops)]
-    if not flags:
-        return [relabel(op, nodes.__getitem__) for op in signed]
-    flagged = flagged_ops(problem.code, signed)
+def _with_flags(problem: CliffordProblem, ops: Sequence[CliffordOp], n: int) -> list[Op]:
+    """The circuit with its signs and flags, and a check on each bridge, the qubits from n on."""
+    flagged = flagged_ops(problem.code, problem.signed(ops))
     checks = sum(isinstance(op, Measure) for op in flagged)
-    flagged += [Measure(bridge, checks + i) for i, bridge in enumerate(range(n, len(nodes)))]
-    if device is None:
-        return flagged
-    needed = 1 + max([len(nodes) - 1, *(q for op in flagged for q in qubits_of(op))])
-    if needed > len(device.reachable(0)):
-        raise _no_room()
-    return with_visiting_ancillas(flagged, device, nodes, needed)
+    bridges = range(n, problem.code.n)
+    return flagged + [Measure(bridge, checks + i) for i, bridge in enumerate(bridges)]
+
+
+def _as_watched_turns(problem: CliffordProblem) -> list[Op]:
+    """The Clifford as flagged quarter turns. It needs two ancillas, whatever the Clifford."""
+    code = problem.code
+    turns = [
+        Rotation.about(lightest_representative(code, code.physical(axis)), math.pi / 2)
+        for axis in quarter_turn_axes(problem.images)
+    ]
+    ops: list[Op] = [*problem.sign_fix(turns)]
+    watch = Watch(ops, code.n, code.n + 1)
+    for index, turn in enumerate(turns):
+        watch.rotate_through_flag(turn, exact=True)
+        watch.close(PackedPauli())
+        ops += [Measure(code.n + i, 2 * index + i) for i in range(2)]
+    return ops
