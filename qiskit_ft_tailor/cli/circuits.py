@@ -3,11 +3,13 @@
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
+from pathlib import Path
 
 from qiskit import ClassicalRegister, QuantumCircuit, transpile
 
 from qiskit_ft_tailor.cli.files import emit, output_format, read_circuit
 from qiskit_ft_tailor.faults.certificate import certify
+from qiskit_ft_tailor.faults.encoding import Encoding
 from qiskit_ft_tailor.synthesis.native_gates import DEFAULT_GATES
 from qiskit_ft_tailor.transpiler.pass_manager import generate_ft_pass_manager
 
@@ -41,6 +43,7 @@ def _encode(logical: QuantumCircuit, args: Namespace) -> QuantumCircuit:
         basis_gates=args.basis,
         optimization_level=args.optimization_level,
         seed_transpiler=args.seed,
+        code=args.code,
         protection=args.protection,
         syndrome_rounds=args.rounds,
         noise_strength=args.noise,
@@ -49,7 +52,7 @@ def _encode(logical: QuantumCircuit, args: Namespace) -> QuantumCircuit:
 
 
 def compile_command(args: Namespace) -> None:
-    kind = output_format(args, [args.file])
+    kind = output_format(args, [args.file, Path(args.code)])
     physical = _encode(_logical(args, measure=not args.stay_encoded), args)
     emit(physical, kind, args)
     print(certify(physical, p=args.noise), file=sys.stderr)
@@ -69,8 +72,12 @@ def run_command(args: Namespace) -> None:
         optimization_level=args.optimization_level,
         seed_transpiler=args.seed,
     )
-    n = len(physical.metadata["ft_tailor"]["ends_at"])
-    print(f"{logical.name}: {logical.num_qubits} qubits in the [[{n}, {n - 2}, 2]] code\n")
+    encoding = Encoding.of(physical)
+    where = f"the [[{encoding.n}, {encoding.n - 2}, 2]] code"
+    if encoding.blocks:
+        code = encoding.blocks.code
+        where = f"{encoding.n // code.n} x the [[{code.n}, {code.k}]] code"
+    print(f"{logical.name}: {logical.num_qubits} qubits in {where}\n")
     _row("", ("unencoded", "encoded"))
     pair = (plain, physical)
     _row("qubits", [circuit.num_qubits for circuit in pair])

@@ -32,6 +32,7 @@ def _rounds(text: str) -> int | str:
 def _add_encoding_options(parser: ArgumentParser, noise_help: str) -> None:
     add = parser.add_argument
     add("--basis", type=lambda text: text.replace(",", " ").split(), help="such as cz,rz,sx,x")
+    add("--code", default="iceberg", help="a CSS code's name or file (default iceberg)")
     add("--protection", choices=("none", "auto", "max"), default="auto")
     add("--rounds", type=_rounds, default="auto", help="syndrome rounds: N, auto or barriers")
     add("--noise", type=_strength, default=1e-3, metavar="P", help=f"{noise_help} (default 0.001)")

@@ -57,10 +57,14 @@ def state_logicals(code: CodeOperators, state: str) -> tuple[PackedPauli, ...]:
     return code.logical_z if state == "0" else code.logical_x
 
 
+def is_css(code: CodeOperators) -> bool:
+    return _split(code.stabilizers, code.n) is not None
+
+
 def css_state(code: CodeOperators, state: str) -> CSSState:
     """Logical |0..0> or |+..+>, whatever generators and signs the code was given with."""
     n, fixed = code.n, code.stabilizers + state_logicals(code, state)
-    if _split(code.stabilizers, n) is None:
+    if not is_css(code):
         raise ValueError(
             "This is not a CSS code: its stabilizers do not split into X checks and Z checks. "
             "State preparation needs a CSS code."

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from qiskit import QuantumCircuit
 from qiskit.primitives import BitArray, PubResult
 
+from qiskit_ft_tailor.algebra.gf2 import bits
+from qiskit_ft_tailor.decoding.correction import Corrector
 from qiskit_ft_tailor.decoding.shots import read_shots
 from qiskit_ft_tailor.faults.encoding import Encoding
 
@@ -28,12 +30,12 @@ class DecodedResult:
 
     @property
     def accepted(self) -> int:
-        """The number of shots that passed every check."""
+        """The number of shots that were not rejected."""
         return sum(self.counts.values())
 
     @property
     def acceptance(self) -> float:
-        """The share of shots that passed every check."""
+        """The share of shots that were not rejected."""
         return self.accepted / self.shots
 
 
@@ -50,8 +52,9 @@ def decode(
     Args:
         physical: The encoded circuit that was run. Its parameters may be bound or not.
         data: Its counts, its Sampler pub result, or one ``BitArray`` from that result.
-        correct: Correct errors where the code can, instead of rejecting. The Iceberg code has
-            distance 2 and can correct none, so its shots are rejected either way.
+        correct: Correct the results from the whole record of checks. A shot is still rejected if
+            a preparation or a flag failed, or if its checks cannot tell two single faults apart.
+            With ``code="iceberg"`` shots are rejected either way.
     """
     encoding = Encoding.of(physical)
     if encoding.stays_encoded:
@@ -66,8 +69,14 @@ def decode(
 
     columns = np.ascontiguousarray(rows.T[::-1])
     accepted = weights > 0
-    for check in encoding.checks:
-        accepted &= _parity(columns, check) == 0
+    blocks = encoding.blocks if correct else None
+    for check in blocks.discards if blocks else range(len(encoding.checks)):
+        accepted &= _parity(columns, encoding.checks[check]) == 0
+    flips = np.zeros((len(encoding.outputs), 1), dtype=np.uint8)
+    if blocks:
+        corrector = Corrector(physical, encoding)
+        flips, is_mended = _corrections(corrector, encoding, np.compress(accepted, columns, axis=1))
+        accepted[accepted] = is_mended
     if not accepted.any():
         warnings.warn(
             f"All {shots} shots were rejected. Either the noise is too strong for this circuit "
@@ -79,7 +88,25 @@ def decode(
 
     columns = np.compress(accepted, columns, axis=1)
     values = [_parity(columns, clbits) ^ np.uint8(flip) for clbits, flip in encoding.outputs]
+    values = [value ^ flip for value, flip in zip(values, flips, strict=True)]
     return DecodedResult(_tally(values, weights[accepted], encoding.register_sizes), shots)
+
+
+def _corrections(
+    corrector: Corrector, encoding: Encoding, columns: NDArray[np.uint8]
+) -> tuple[NDArray[np.uint8], NDArray[np.bool_]]:
+    """The flip of each logical bit in the shots that can be corrected, and which those are."""
+    tripped = np.zeros((columns.shape[1], len(encoding.checks) // 8 + 1), dtype=np.uint8)
+    for i, check in enumerate(encoding.checks):
+        tripped[:, i >> 3] |= _parity(columns, check) << np.uint8(i & 7)
+    patterns, which = np.unique(tripped.view(f"V{tripped.shape[1]}").ravel(), return_inverse=True)
+    flips = np.zeros((len(encoding.outputs), len(patterns)), dtype=np.uint8)
+    is_mended = np.zeros(len(patterns), dtype=np.bool_)
+    for i, pattern in enumerate(patterns):
+        if (found := corrector.flips(int.from_bytes(pattern.tobytes(), "little"))) is not None:
+            flips[list(bits(found)), i] = 1
+            is_mended[i] = True
+    return flips[:, which[is_mended[which]]], is_mended[which]
 
 
 def _parity(columns: NDArray[np.uint8], clbits: Sequence[int]) -> NDArray[np.uint8]:

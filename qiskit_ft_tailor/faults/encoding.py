@@ -7,11 +7,14 @@ from typing import Any, NamedTuple
 
 from qiskit import QuantumCircuit, QuantumRegister
 
+from qiskit_ft_tailor.algebra.gf2 import bits
+from qiskit_ft_tailor.algebra.paulis import PackedPauli, X, Z
 from qiskit_ft_tailor.codes.families import iceberg_operators
 from qiskit_ft_tailor.codes.operators import CodeOperators
 
 METADATA_KEY = "ft_tailor"
-FORMAT_VERSION = 1
+#: Version 1 is one Iceberg block, and version 2 is blocks of any CSS code.
+FORMAT_VERSION = 2
 #: The registers of an encoded circuit, before any layout.
 QUANTUM_REGISTER, CLASSICAL_REGISTER = "block", "ft"
 
@@ -23,12 +26,71 @@ class Parity(NamedTuple):
     flip: bool = False
 
 
+class Blocks(NamedTuple):
+    """Several blocks of one CSS code.
+
+    Attributes:
+        code: One block. Its X stabilizers come before its Z stabilizers.
+        slots: Where each logical qubit ends: slot s is logical qubit s % k of block s // k.
+        discards: The positions of the checks that reject a shot even when others are corrected.
+    """
+
+    code: CodeOperators
+    slots: tuple[int, ...]
+    discards: tuple[int, ...]
+
+    def whole(self, n: int) -> CodeOperators:
+        """The code on all n qubits, with the logical circuit's qubits in order."""
+        code = self.code
+
+        def moved(pauli: PackedPauli, block: int) -> PackedPauli:
+            return pauli._replace(x=pauli.x << block * code.n, z=pauli.z << block * code.n)
+
+        def in_slots(logicals: tuple[PackedPauli, ...]) -> tuple[PackedPauli, ...]:
+            return tuple(moved(logicals[slot % code.k], slot // code.k) for slot in self.slots)
+
+        stabilizers = tuple(moved(s, b) for b in range(n // code.n) for s in code.stabilizers)
+        return CodeOperators(n, stabilizers, in_slots(code.logical_x), in_slots(code.logical_z))
+
+    def to_json(self, n: int) -> dict[str, Any]:
+        code = self.code
+        return {
+            "version": 2,
+            "code": {
+                "name": "css",
+                "n": code.n,
+                "blocks": n // code.n,
+                "x_checks": [list(bits(s.x)) for s in code.stabilizers if s.x],
+                "z_checks": [list(bits(s.z)) for s in code.stabilizers if s.z],
+                "logical_x": [list(bits(logical.x)) for logical in code.logical_x],
+                "logical_z": [list(bits(logical.z)) for logical in code.logical_z],
+            },
+            "slots": list(self.slots),
+            "discards": list(self.discards),
+        }
+
+    @classmethod
+    def from_json(cls, record: Any) -> "Blocks":
+        def paulis(key: str, letter: int) -> tuple[PackedPauli, ...]:
+            return tuple(PackedPauli.of(row, [letter] * len(row)) for row in record["code"][key])
+
+        code = CodeOperators(
+            record["code"]["n"],
+            paulis("x_checks", X) + paulis("z_checks", Z),
+            paulis("logical_x", X),
+            paulis("logical_z", Z),
+        )
+        if not all(0 <= check < len(record["checks"]) for check in record["discards"]):
+            raise IndexError("a discard is out of range")
+        return cls(code, tuple(record["slots"]), tuple(record["discards"]))
+
+
 @dataclass(frozen=True)
 class Encoding:
     """How to read an encoded circuit.
 
     Attributes:
-        n: The size of the Iceberg block.
+        n: The qubits of the code, over all its blocks.
         num_logical: The qubits of the logical circuit.
         num_clbits: The classical bits of the physical circuit.
         checks: Sets of physical bits whose parity is 0 when nothing fails.
@@ -38,6 +100,7 @@ class Encoding:
         ends_at: The qubit on which each of the code's qubits ends, as first compiled.
         source: A digest of the circuit's gates, which tells its results from another's.
         notes: What the compiler had to say, such as what routing lost.
+        blocks: The code, unless it is one Iceberg block.
     """
 
     n: int
@@ -50,14 +113,15 @@ class Encoding:
     ends_at: tuple[int, ...]
     source: str
     notes: tuple[str, ...] = ()
+    blocks: Blocks | None = None
 
     @property
     def code(self) -> CodeOperators:
-        return iceberg_operators(self.n)
+        return iceberg_operators(self.n) if self.blocks is None else self.blocks.whole(self.n)
 
     def to_json(self) -> dict[str, Any]:
         return {
-            "version": FORMAT_VERSION,
+            "version": 1,
             "code": {"name": "iceberg", "n": self.n},
             "num_logical": self.num_logical,
             "num_clbits": self.num_clbits,
@@ -68,18 +132,19 @@ class Encoding:
             "ends_at": list(self.ends_at),
             "source": self.source,
             "notes": list(self.notes),
-        }
+        } | ({} if self.blocks is None else self.blocks.to_json(self.n))
 
     @classmethod
     def from_json(cls, record: Any) -> "Encoding":
         try:
-            if record["version"] != FORMAT_VERSION:
+            if record["version"] not in range(1, FORMAT_VERSION + 1):
                 raise ValueError(
                     f"The circuit's encoding has format version {record['version']!r}, and this "
-                    f"release reads version {FORMAT_VERSION}. Upgrade qiskit-ft-tailor."
+                    f"release reads up to version {FORMAT_VERSION}. Upgrade qiskit-ft-tailor."
                 )
+            blocks = Blocks.from_json(record) if record["version"] == 2 else None
             encoding = cls(
-                n=record["code"]["n"],
+                n=record["code"]["n"] * (record["code"]["blocks"] if blocks else 1),
                 num_logical=record["num_logical"],
                 num_clbits=record["num_clbits"],
                 checks=tuple(tuple(check) for check in record["checks"]),
@@ -89,6 +154,7 @@ class Encoding:
                 ends_at=tuple(record["ends_at"]),
                 source=record["source"],
                 notes=tuple(record.get("notes", ())),
+                blocks=blocks,
             )
             groups = encoding.checks + tuple(output.clbits for output in encoding.outputs)
             if not all(0 <= clbit < encoding.num_clbits for group in groups for clbit in group):

@@ -120,6 +120,25 @@ def analyse(sites: Sequence[Site], num_qubits: int, claim: Claim, noise: Noise) 
     return analysis
 
 
+def detected_faults(
+    sites: Sequence[Site], num_qubits: int, claim: Claim, noise: Noise
+) -> dict[tuple[int, int], float]:
+    """The chance of each pair of tripped checks and harm, over the single faults that trip any.
+
+    Harm has a bit for each output, logical and rotation, in that order. Faults that differ by the
+    gauge have the same harm, which holds no rotation's bit unless they all do.
+    """
+    sweep = _Census(num_qubits, claim, noise, Span())
+    sweep.run(sites)
+    count = sweep.check_mask.bit_length()
+    gauge = Span(signature >> count for signature in sweep.gauge)
+    faults: dict[tuple[int, int], float] = defaultdict(float)
+    for signature, rate in sweep.rates.items():
+        if syndrome := signature & sweep.check_mask:
+            faults[syndrome, gauge.reduce(signature >> count)] += rate
+    return faults
+
+
 class Signatures:
     """The signature of each one-qubit Pauli, at a moment that moves backward through a circuit."""
 
@@ -292,6 +311,22 @@ class _Sweep:
             letters = letters_at(entry, len(qubits))
             if signature := self.now.of(qubits, letters):
                 self.unseen[signature].append(Leak(index, name, qubits, letters, share))
+
+
+class _Census(_Sweep):
+    """A sweep that keeps the total chance of every signature."""
+
+    def __init__(self, num_qubits: int, claim: Claim, noise: Noise, untrusted: Span) -> None:
+        super().__init__(num_qubits, claim, noise, untrusted)
+        self.rates: dict[int, float] = defaultdict(float)
+
+    def _flip(self, index: int, name: str, qubit: int, signature: int) -> None:
+        self.rates[signature] += self.noise.rate(name, (qubit,))
+
+    def _depolarize(self, index: int, name: str, qubits: tuple[int, ...]) -> None:
+        signatures = self.now.table(qubits)[1:]
+        for signature in signatures:
+            self.rates[signature] += self.noise.rate(name, qubits) / len(signatures)
 
 
 def _tripped_without_faults(sites: Sequence[Site], num_qubits: int, claim: Claim) -> int:

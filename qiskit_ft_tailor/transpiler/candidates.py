@@ -5,22 +5,21 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
-from qiskit.transpiler import PassManagerConfig, TranspilerError
+from qiskit import QuantumCircuit
+from qiskit.transpiler import PassManagerConfig
 
-from qiskit_ft_tailor.algebra.ops import Reset
 from qiskit_ft_tailor.faults.certificate import Certificate, certify_encoding
-from qiskit_ft_tailor.faults.encoding import CLASSICAL_REGISTER, QUANTUM_REGISTER, Encoding, digest
+from qiskit_ft_tailor.faults.encoding import Encoding, digest
 from qiskit_ft_tailor.faults.noise import Noise
 from qiskit_ft_tailor.synthesis.assembly import Assembly, Plan, assemble
 from qiskit_ft_tailor.synthesis.logical.program import Program
-from qiskit_ft_tailor.synthesis.lowering import lower
 from qiskit_ft_tailor.synthesis.native_gates import pair_gates
 from qiskit_ft_tailor.synthesis.planning import CostModel, Estimate, Goal, candidate_plans
 from qiskit_ft_tailor.synthesis.routing.graph import Graph
 from qiskit_ft_tailor.synthesis.routing.tailoring import Tailor
 from qiskit_ft_tailor.transpiler.device import gate_set, is_sparse
-from qiskit_ft_tailor.transpiler.intake import check_room
+from qiskit_ft_tailor.transpiler.intake import check_reset, check_room
+from qiskit_ft_tailor.transpiler.output import lowered, register_sizes
 from qiskit_ft_tailor.transpiler.routing import Routed, on_wires, route_with_qiskit
 
 #: The router's beam at each optimization level, and while plans are only being compared.
@@ -130,13 +129,7 @@ class Builder:
 
     def _lowered(self, recipe: Recipe, assembly: Assembly, routed: Routed) -> Candidate:
         logical, program = self.logical, self.program
-        circuit = QuantumCircuit(
-            QuantumRegister(len(routed.ends_at), QUANTUM_REGISTER),
-            ClassicalRegister(assembly.num_clbits, CLASSICAL_REGISTER),
-            name=logical.name,
-        )
-        gates = gate_set(self.config.target, routed.places)
-        lower(routed.ops, circuit, gates, fence=True, keep_state=not program.measures)
+        circuit = lowered(logical, routed, assembly.num_clbits, self.config, program.measures)
         places = routed.places or range(len(routed.ends_at))
         encoding = Encoding(
             n=program.block_size,
@@ -144,7 +137,7 @@ class Builder:
             num_clbits=assembly.num_clbits,
             checks=tuple(assembly.checks),
             outputs=tuple(assembly.outputs),
-            register_sizes=_register_sizes(logical),
+            register_sizes=register_sizes(logical),
             stays_encoded=not program.measures,
             ends_at=tuple(places[wire] for wire in routed.ends_at[: program.block_size]),
             source=self._source,
@@ -157,18 +150,5 @@ class Builder:
 
     def _check(self, assembly: Assembly) -> None:
         check_room(self.logical, self.config, self.graph, assembly.num_qubits - assembly.num_data)
-        target = self.config.target
-        if target is None or not len(target.operation_names) or "reset" in target:
-            return
-        if any(isinstance(op, Reset) for op in assembly.ops):
-            raise TranspilerError(
-                "A mid-circuit measurement or reset is encoded with 'reset', which the backend "
-                "does not have. Measure at the end only, or use a backend with 'reset'."
-            )
-
-
-def _register_sizes(logical: QuantumCircuit) -> tuple[int, ...]:
-    """The groups of bits in a counts key. Loose or shared bits make one group, without spaces."""
-    if [bit for register in logical.cregs for bit in register] == list(logical.clbits):
-        return tuple(register.size for register in logical.cregs)
-    return (logical.num_clbits,)
+        cause = "A mid-circuit measurement or reset"
+        check_reset(assembly.ops, self.config, cause, "Measure at the end only")

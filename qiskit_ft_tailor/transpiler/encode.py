@@ -5,13 +5,10 @@ from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any, get_args
 
-from qiskit.converters import circuit_to_dag, dag_to_circuit
+from qiskit.converters import dag_to_circuit
 from qiskit.dagcircuit import DAGCircuit
-from qiskit.transpiler import Layout, PassManagerConfig, TransformationPass
+from qiskit.transpiler import PassManagerConfig, TransformationPass
 
-from qiskit_ft_tailor.faults.encoding import (
-    METADATA_KEY,
-)
 from qiskit_ft_tailor.faults.noise import DEFAULT_STRENGTH, Noise
 from qiskit_ft_tailor.synthesis.gadget import check_choice
 from qiskit_ft_tailor.synthesis.logical.recovery import recover_program
@@ -25,7 +22,7 @@ from qiskit_ft_tailor.transpiler.advice import advise
 from qiskit_ft_tailor.transpiler.candidates import Builder
 from qiskit_ft_tailor.transpiler.device import device_graph
 from qiskit_ft_tailor.transpiler.intake import check_request, logical_ops
-from qiskit_ft_tailor.transpiler.widening import adopt_qubits
+from qiskit_ft_tailor.transpiler.output import published
 
 #: The price of an added quarter turn, in gates. Under flags a heavier rotation only adds faults
 #: that are detected, while a further rotation adds one that is not.
@@ -61,7 +58,7 @@ class EncodeIceberg(TransformationPass):
         self.config = config or PassManagerConfig()
         self._level = optimization_level
         self._goal = replace(
-            _checked_goal(protection, synthesis, syndrome_rounds, max_sampling_cost),
+            checked_goal(protection, synthesis, syndrome_rounds, max_sampling_cost),
             searches=_SEARCHES[optimization_level],
         )
         self._noise = Noise(noise_strength, self.config.target)
@@ -84,22 +81,11 @@ class EncodeIceberg(TransformationPass):
             if is_urgent:
                 warnings.warn(f"Circuit {logical.name!r}: {text}", stacklevel=2)
 
-        physical, (_, ends_at, places) = chosen.circuit, chosen.routed
         encoding = replace(chosen.encoding, notes=tuple(note.text for note in notes))
-        physical.metadata = {**logical.metadata, METADATA_KEY: encoding.to_json()}
-        # A parameter that no gate needs any more must still be there to be bound.
-        physical.global_phase = sum(set(logical.parameters) - set(physical.parameters))
-        properties = self.property_set
-        if places is not None:
-            properties["layout"] = Layout(dict(zip(physical.qubits, places, strict=True)))
-        if ends_at != sorted(ends_at):
-            properties["virtual_permutation_layout"] = Layout(
-                {physical.qubits[wire]: qubit for qubit, wire in enumerate(ends_at)}
-            )
-        return adopt_qubits(properties, circuit_to_dag(physical, copy_operations=False))
+        return published(self.property_set, logical, chosen.circuit, encoding, chosen.routed)
 
 
-def _checked_goal(protection: Any, synthesis: Any, rounds: Any, max_sampling_cost: Any) -> Goal:
+def checked_goal(protection: Any, synthesis: Any, rounds: Any, max_sampling_cost: Any) -> Goal:
     check_choice("protection", protection, get_args(Protection))
     check_choice("synthesis", synthesis, get_args(Synthesis))
     if isinstance(rounds, Integral) and not isinstance(rounds, bool) and int(rounds) >= 0:

@@ -1,5 +1,7 @@
 """Checking that a logical circuit can be encoded as asked, and reading its gates."""
 
+from collections.abc import Callable, Sequence
+
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.converters import circuit_to_dag, dag_to_circuit
@@ -7,7 +9,7 @@ from qiskit.transpiler import CircuitTooWideForTarget, PassManagerConfig, Transp
 from qiskit.transpiler.passes import HighLevelSynthesis
 
 from qiskit_ft_tailor.algebra.gates import UnsupportedInstruction, read_ops, refuse_classical
-from qiskit_ft_tailor.algebra.ops import Op
+from qiskit_ft_tailor.algebra.ops import Op, Reset
 from qiskit_ft_tailor.faults.encoding import METADATA_KEY
 from qiskit_ft_tailor.synthesis.logical.program import TOLERANCE, block_size
 from qiskit_ft_tailor.synthesis.routing.graph import Graph
@@ -37,19 +39,45 @@ def check_room(
     logical: QuantumCircuit, config: PassManagerConfig, graph: Graph | None, ancillas: int
 ) -> None:
     """Raise if the code and its ancillas do not fit the device, or the initial layout."""
+    n = block_size(logical.num_qubits)
+
+    def advice(available: int) -> str:
+        return f"at most {max(0, (available - ancillas - 2) // 2 * 2)} logical qubits"
+
+    parts = f"{n} for the [[{n}, {n - 2}, 2]] code and {ancillas} ancillas"
+    check_width(logical, config, graph, n + ancillas, parts, advice)
+
+
+def check_reset(ops: Sequence[Op], config: PassManagerConfig, cause: str, fix: str = "") -> None:
+    """Raise if the encoded circuit resets a qubit, and the device cannot."""
+    target = config.target
+    if target is None or not len(target.operation_names) or "reset" in target:
+        return
+    if any(isinstance(op, Reset) for op in ops):
+        raise TranspilerError(
+            f"{cause} is encoded with 'reset', which the backend does not have. "
+            f"{fix + ', or use' if fix else 'Use'} a backend with 'reset'."
+        )
+
+
+def check_width(
+    logical: QuantumCircuit,
+    config: PassManagerConfig,
+    graph: Graph | None,
+    width: int,
+    parts: str,
+    advice: Callable[[int], str],
+) -> None:
+    """Raise if ``width`` qubits do not fit. ``advice`` names what would fit in those there are."""
     name, k = repr(logical.name), logical.num_qubits
-    n = block_size(k)
-    width = n + ancillas
-    needs = f"{width} qubits ({n} for the [[{n}, {n - 2}, 2]] code and {ancillas} ancillas)"
+    needs = f"{width} qubits ({parts})"
     available = getattr(config.target, "num_qubits", None) or None
     if graph is not None:
         available = len(graph.largest_component())
     if available is not None and available < width:
-        most = max(0, (available - ancillas - 2) // 2 * 2)
         raise CircuitTooWideForTarget(
             f"Encoded, the {k} qubits of circuit {name} need {needs}, but the backend has only "
-            f"{available} connected qubits that work. Use a larger backend, or at most {most} "
-            "logical qubits."
+            f"{available} connected qubits that work. Use a larger backend, or {advice(available)}."
         )
     layout = config.initial_layout
     if layout is not None and not (isinstance(layout, list) and len(layout) == width):

@@ -1,5 +1,6 @@
 """The pass manager that carries the options which ``transpile()`` cannot."""
 
+import os
 from collections.abc import Sequence
 
 from qiskit.providers import BackendV2
@@ -11,9 +12,23 @@ from qiskit.transpiler import (
     generate_preset_pass_manager,
 )
 
+from qiskit_ft_tailor.codes.families import FAMILIES, get_code
+from qiskit_ft_tailor.codes.files.load import load_code
+from qiskit_ft_tailor.codes.stabilizer import StabilizerCode
 from qiskit_ft_tailor.faults.noise import DEFAULT_STRENGTH
 from qiskit_ft_tailor.synthesis.planning import Protection, Rounds, Synthesis
-from qiskit_ft_tailor.transpiler.encode import EncodeIceberg
+from qiskit_ft_tailor.transpiler.encode import EncodeIceberg, checked_goal
+from qiskit_ft_tailor.transpiler.encode_blocks import EncodeBlocks
+
+
+def _code(code: str | os.PathLike[str] | StabilizerCode) -> StabilizerCode:
+    if not isinstance(code, str | os.PathLike):
+        return code
+    if isinstance(code, str) and code in FAMILIES:
+        return get_code(code)
+    if not os.path.isfile(code):
+        raise ValueError(f"code={code!r} is not a file, nor one of {', '.join(FAMILIES)}.")
+    return load_code(code)
 
 
 def generate_ft_pass_manager(
@@ -25,7 +40,7 @@ def generate_ft_pass_manager(
     optimization_level: int = 2,
     seed_transpiler: int | None = None,
     initial_layout: Sequence[int] | None = None,
-    code: str = "iceberg",
+    code: str | os.PathLike[str] | StabilizerCode = "iceberg",
     protection: Protection = "auto",
     synthesis: Synthesis = "auto",
     syndrome_rounds: Rounds = "auto",
@@ -37,8 +52,9 @@ def generate_ft_pass_manager(
     Args:
         backend: The device. ``target``, ``basis_gates``, ``coupling_map``, ``optimization_level``
             and ``seed_transpiler`` mean what they do in ``transpile()``.
-        initial_layout: The device's qubits for the code's n qubits and then its two ancillas.
-        code: The code family. Only ``"iceberg"`` carries whole circuits.
+        initial_layout: The device's qubits for the code's qubits and then the ancillas.
+        code: ``"iceberg"`` for one block that fits the circuit. Otherwise a CSS code, by name, file
+            or object, in as many blocks as the circuit needs.
         protection: ``"none"`` for the code and syndrome rounds only; ``"max"`` for the fewest
             undetected faults, whatever the gate count; ``"auto"`` for the lowest predicted error
             within a bound on the sampling cost.
@@ -50,8 +66,6 @@ def generate_ft_pass_manager(
             C is the cost of the code without flags or rounds.
         noise_strength: The p of the standard noise model, used where the device lists no rates.
     """
-    if code != "iceberg":
-        raise ValueError(f"code={code!r} cannot carry a whole circuit. Use code='iceberg'.")
     if isinstance(backend, Target) and target is None:
         backend, target = None, backend
     manager = generate_preset_pass_manager(
@@ -67,6 +81,11 @@ def generate_ft_pass_manager(
     )
     # Qiskit has turned the loose arguments into one configuration; keep it, with our options.
     default, hold = manager.init.to_flow_controller().tasks
+    if code != "iceberg":
+        goal = checked_goal(protection, synthesis, syndrome_rounds, max_sampling_cost)
+        blocks = EncodeBlocks(default.config, _code(code), optimization_level, goal)
+        manager.init = PassManager([blocks, hold])
+        return manager
     encode = EncodeIceberg(
         default.config,
         optimization_level=optimization_level,

@@ -100,7 +100,7 @@ def test_a_mid_circuit_measurement_needs_reset():
         {"syndrome_rounds": 1.5},
         {"max_sampling_cost": 0.5},
         {"noise_strength": 2},
-        {"code": "steane"},
+        {"code": "stean"},
     ],
     ids=str,
 )

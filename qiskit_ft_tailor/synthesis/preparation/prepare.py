@@ -6,7 +6,8 @@ from typing import Literal
 
 from qiskit.transpiler import CouplingMap
 
-from qiskit_ft_tailor.codes.css_state import CSSState
+from qiskit_ft_tailor.codes.css_state import CSSState, css_state
+from qiskit_ft_tailor.codes.operators import CodeOperators
 from qiskit_ft_tailor.codes.stabilizer import StabilizerCode, operators_of
 from qiskit_ft_tailor.faults.preparation import read_request
 from qiskit_ft_tailor.solvers.deadline import Deadline
@@ -31,6 +32,8 @@ _DEFAULT_SECONDS = (10, 20, 60, 600)
 _ENCODERS = 20
 #: A proof is tried only this close to the simple bound on the gates.
 _PROOF_SLACK = 5
+#: The walks of a short search for each number of faults, and their patience in steps.
+_SHORT_WALKS, _SHORT_PATIENCE = (1, 2, 1, 0), 4000
 
 
 def prepare_state(
@@ -105,6 +108,16 @@ def prepare_state(
     return finish(proved) if proved or search.best is not first else gadget
 
 
+def repeatable_preparation(code: CodeOperators, state: str, faults: int) -> Gadget:
+    """A short search that is bounded by work, and so gives one circuit on every machine."""
+    target = css_state(code, state)
+    search = _Search(target, faults, "gates", random.Random(0), Deadline(), None)
+    for _ in range(_SHORT_WALKS[faults]):
+        search.walk(search.deadline, _SHORT_PATIENCE)
+    circuit = network_circuit(search.best, target, reuse=True)
+    return preparation_gadget(code, state, target, circuit, faults, False)
+
+
 class _Search:
     def __init__(
         self,
@@ -140,9 +153,9 @@ class _Search:
             found.append(greedy_encoder(self.target, self.rng, layered=self.objective == "depth"))
         return min(found, key=self._size)
 
-    def _walk(self, deadline: Deadline) -> None:
+    def walk(self, deadline: Deadline, patience: int = 0) -> None:
         start = self._encoder(deadline.share(0.1))
-        patience = PATIENCE[self.judge.t] * self.target.n
+        patience = patience or PATIENCE[self.judge.t] * self.target.n
         for network in anneal(self.judge, start, self.objective, self.rng, deadline, patience):
             self.keep(network)
 
@@ -164,7 +177,7 @@ class _Search:
                 if is_impossible(self.judge, gates - 1, self.deadline.share(0.7)):
                     return True
             before = self._size(self.best)[0]
-            self._walk(self.deadline)
+            self.walk(self.deadline)
             has_walked = True
             idle = 0 if self._size(self.best)[0] < before else idle + 1
         return False
@@ -177,7 +190,7 @@ class _Search:
         for _ in range(self.target.n):
             if heuristic.passed or (self.objective == "gates" and len(self.best.gates) == floor):
                 break
-            self._walk(heuristic)
+            self.walk(heuristic)
         # Close to the simple bound, trying everything is far quicker than the solver's proof.
         gates = len(self.best.gates)
         if gates - floor <= 3 and is_impossible(self.judge, gates - 1, self.deadline.share(0.3)):

@@ -1,0 +1,1 @@
+"""Whole circuits in several blocks of any CSS code."""

@@ -1,0 +1,32 @@
+"""Choosing which logical qubits share a block."""
+
+from collections import Counter
+from collections.abc import Sequence
+from itertools import permutations
+
+from qiskit_ft_tailor.algebra.ops import Controlled, Op, Rotation, qubits_of
+
+
+def pack_blocks(ops: Sequence[Op], num_qubits: int, k: int) -> list[int]:
+    """The slot of each qubit; block b has slots bk to bk + k - 1.
+
+    Each block starts from the lowest qubit left, and takes those that interact with it most.
+    """
+    if k == 1 or num_qubits <= k:
+        return list(range(num_qubits))
+    gates: list[Counter[int]] = [Counter() for _ in range(num_qubits)]
+    for op in ops:
+        if isinstance(op, Controlled | Rotation):
+            for a, b in permutations(qubits_of(op), 2):
+                gates[a][b] += 1
+    slots = [0] * num_qubits
+    left = list(range(num_qubits))
+    pull: Counter[int] = Counter()
+    for slot in range(num_qubits):
+        if slot % k == 0:
+            pull.clear()
+        qubit = max(left, key=pull.__getitem__)
+        left.remove(qubit)
+        slots[qubit] = slot
+        pull.update(gates[qubit])
+    return slots

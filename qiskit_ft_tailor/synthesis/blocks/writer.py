@@ -1,0 +1,185 @@
+"""The physical operations on blocks, and the checks that their measurements make.
+
+Nothing is corrected on the device. Each check compares a stabilizer with the value that earlier
+measurements predict, so that a fault trips only the checks next to it in time.
+
+A set of classical bits is held as the bits of an integer.
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+from qiskit_ft_tailor.algebra.gf2 import bits, combine
+from qiskit_ft_tailor.algebra.local_cliffords import PAULI, H
+from qiskit_ft_tailor.algebra.ops import (
+    Angle,
+    Barrier,
+    Controlled,
+    Local,
+    Measure,
+    Op,
+    Reset,
+    Rotation,
+    is_clifford,
+    is_link,
+    qubits_of,
+    relabel,
+)
+from qiskit_ft_tailor.algebra.paulis import PackedPauli, X, Z, product
+from qiskit_ft_tailor.synthesis.blocks.toolkit import Toolkit, Transversal
+from qiskit_ft_tailor.synthesis.parity_tree import ParityForest
+from qiskit_ft_tailor.synthesis.watch import Watch
+
+#: The block that syndrome rounds use up.
+_SCRATCH = -1
+
+
+class BlockWriter:
+    """Data blocks take the first qubits. Other blocks and ancillas get theirs when first needed."""
+
+    def __init__(self, toolkit: Toolkit, count: int, flags: bool) -> None:
+        self.toolkit, self.code, self._flags = toolkit, toolkit.code, flags
+        self.ops: list[Op] = []
+        self.checks: list[tuple[int, ...]] = []
+        #: The checks of preparations and flags, which reject a shot even when it is corrected.
+        self.discards: list[int] = []
+        self.num_qubits, self.num_clbits = count * self.code.n, 0
+        #: The two-qubit gates on each block since its last round.
+        self.load: dict[int, int] = defaultdict(int)
+        self._starts = {block: block * self.code.n for block in range(count)}
+        self._ancillas: list[int] = []
+        self._measured: set[int] = set()
+        #: The bits whose parity each stabilizer of each block should have.
+        self._expected: dict[int, list[int]] = {}
+        #: Blocks in which one fault may have left a logical error that only one type of check sees.
+        self._suspect: set[int] = set()
+
+    def qubits(self, block: int) -> range:
+        if block not in self._starts:
+            self._starts[block] = self.num_qubits
+            self.num_qubits += self.code.n
+        return range(self._starts[block], self._starts[block] + self.code.n)
+
+    def prepare(self, block: int, state: str) -> None:
+        ops = self.toolkit.preparation(state)
+        width = 1 + max((qubit for op in ops for qubit in qubits_of(op)), default=0)
+        places = [*self.qubits(block), *self._take_ancillas(width - self.code.n)]
+        self._reset(places)
+        for op in ops:
+            if isinstance(op, Measure):
+                self._discard_on(places[op.qubit])
+            else:
+                self.ops.append(relabel(op, places.__getitem__))
+        self._expected[block] = [0] * len(self.code.stabilizers)
+        self._suspect.discard(block)
+        self.load[block] = 0
+
+    def apply_pauli(self, block: int, logical: PackedPauli) -> None:
+        pairs = zip(*self._physical(block, logical).support(), strict=True)
+        self.ops += [Local(qubit, PAULI[letter]) for qubit, letter in pairs]
+
+    def apply_transversal(self, block: int, gate: Transversal) -> None:
+        ops, sources = gate
+        self.ops += [relabel(op, self.qubits(block).__getitem__) for op in ops]
+        self._expected[block] = [combine(self._expected[block], source) for source in sources]
+
+    def cnot(self, control: int, target: int) -> None:
+        """CNOT from each logical qubit of one block to the same one of another."""
+        pairs = zip(self.qubits(control), self.qubits(target), strict=True)
+        self.ops += [Controlled(a, Z, b, X) for a, b in pairs]
+        for i, stabilizer in enumerate(self.code.stabilizers):
+            changed, other = (control, target) if stabilizer.x else (target, control)
+            self._expected[changed][i] ^= self._expected[other][i]
+        for block in (control, target):
+            self.load[block] += self.code.n
+        if not self._suspect.isdisjoint((control, target)):
+            self._suspect.update((control, target))
+
+    def rotate(self, parts: Mapping[int, PackedPauli], angle: Angle) -> None:
+        """Rotate about the product of a logical Pauli on each of some blocks."""
+        rotation = Rotation.about(product(self._physical(*part) for part in parts.items()), angle)
+        if self._flags:
+            ancillas = self._take_ancillas(2)
+            self._reset(ancillas)
+            watch = Watch(self.ops, *ancillas)
+            watch.rotate_through_flag(rotation, exact=is_clifford(rotation))
+            watch.close(PackedPauli())
+            for ancilla in ancillas:
+                self._discard_on(ancilla)
+        else:
+            forest = ParityForest(self.ops)
+            forest.rotate(rotation)
+            forest.unfold()
+        for block, logical in parts.items():
+            self.load[block] += 2 * self.toolkit.representative(logical).weight
+        self._suspect.update(parts if self._flags else ())
+
+    def barrier(self, barrier: Barrier, blocks: Sequence[int]) -> None:
+        qubits = tuple(qubit for block in blocks for qubit in self.qubits(block))
+        self.ops.append(barrier._replace(qubits=qubits))
+
+    @property
+    def round_size(self) -> int:
+        """About the two-qubit gates of a syndrome round."""
+        return 2 * (self.code.n + sum(map(is_link, self.toolkit.preparation("0"))))
+
+    def round(self, block: int) -> None:
+        """Steane's syndrome round, which is transversal and so keeps the distance."""
+        self._extract(block, Z)
+        self._extract(block, X)
+        self._suspect.discard(block)
+        self.load[block] = 0
+
+    def read_out(self, block: int, letter: int) -> list[int]:
+        """Measure every qubit along X or Z; give the bits of each logical operator of that type."""
+        if block in self._suspect:
+            self._extract(block, X + Z - letter)
+        clbits = self._measure_block(block, letter)
+        logicals = self.code.logical_x if letter == X else self.code.logical_z
+        return [combine(clbits, logical.x | logical.z) for logical in logicals]
+
+    def _extract(self, block: int, letter: int) -> None:
+        """Measure the stabilizers of one type through a freshly prepared block."""
+        self.prepare(_SCRATCH, "+" if letter == Z else "0")
+        self.cnot(*((block, _SCRATCH) if letter == Z else (_SCRATCH, block)))
+        self._measure_block(_SCRATCH, letter)
+        for i in self._of_type(letter):
+            self._expected[block][i] = self._expected[_SCRATCH][i]
+
+    def _measure_block(self, block: int, letter: int) -> list[int]:
+        if letter == X:
+            self.ops += [Local(qubit, H) for qubit in self.qubits(block)]
+        clbits = [1 << self._measure(qubit) for qubit in self.qubits(block)]
+        for i in self._of_type(letter):
+            stabilizer = self.code.stabilizers[i]
+            value = combine(clbits, stabilizer.x | stabilizer.z)
+            self.checks.append(tuple(bits(value ^ self._expected[block][i])))
+            self._expected[block][i] = value
+        return clbits
+
+    def _of_type(self, letter: int) -> list[int]:
+        return [i for i, s in enumerate(self.code.stabilizers) if bool(s.x) == (letter == X)]
+
+    def _physical(self, block: int, logical: PackedPauli) -> PackedPauli:
+        pauli, start = self.toolkit.representative(logical), self.qubits(block).start
+        return pauli._replace(x=pauli.x << start, z=pauli.z << start)
+
+    def _take_ancillas(self, count: int) -> list[int]:
+        while len(self._ancillas) < count:
+            self._ancillas.append(self.num_qubits)
+            self.num_qubits += 1
+        return self._ancillas[: max(0, count)]
+
+    def _reset(self, qubits: Sequence[int]) -> None:
+        self.ops += [Reset(qubit) for qubit in qubits if qubit in self._measured]
+        self._measured.difference_update(qubits)
+
+    def _measure(self, qubit: int) -> int:
+        self.ops.append(Measure(qubit, self.num_clbits))
+        self._measured.add(qubit)
+        self.num_clbits += 1
+        return self.num_clbits - 1
+
+    def _discard_on(self, qubit: int) -> None:
+        self.discards.append(len(self.checks))
+        self.checks.append((self._measure(qubit),))

@@ -1,0 +1,79 @@
+"""The pass that encodes a logical circuit in blocks of any CSS code."""
+
+import warnings
+from dataclasses import replace
+
+from qiskit import QuantumCircuit
+from qiskit.converters import dag_to_circuit
+from qiskit.dagcircuit import DAGCircuit
+from qiskit.transpiler import PassManagerConfig, TransformationPass
+
+from qiskit_ft_tailor.codes.stabilizer import StabilizerCode
+from qiskit_ft_tailor.faults.certificate import certify_encoding
+from qiskit_ft_tailor.faults.encoding import Blocks, Encoding, digest
+from qiskit_ft_tailor.faults.noise import Noise
+from qiskit_ft_tailor.synthesis.blocks.compiler import BlockCompiler
+from qiskit_ft_tailor.synthesis.blocks.toolkit import toolkit_for
+from qiskit_ft_tailor.synthesis.planning import Goal
+from qiskit_ft_tailor.transpiler.device import device_graph, is_sparse
+from qiskit_ft_tailor.transpiler.intake import check_request, check_reset, check_width, logical_ops
+from qiskit_ft_tailor.transpiler.output import lowered, published, register_sizes
+from qiskit_ft_tailor.transpiler.routing import Routed, route_with_qiskit
+
+
+class EncodeBlocks(TransformationPass):
+    """Replace a logical circuit by its encoding, in the device's gates and routed for it."""
+
+    def __init__(
+        self, config: PassManagerConfig, code: StabilizerCode, level: int, goal: Goal
+    ) -> None:
+        super().__init__()
+        if goal.max_sampling_cost is not None or goal.stitch:
+            raise ValueError("max_sampling_cost and synthesis apply to code='iceberg' only.")
+        self.config, self._level, self._goal = config, level, goal
+        self._toolkit = toolkit_for(code)
+
+    def run(self, dag: DAGCircuit) -> DAGCircuit:
+        logical, config = dag_to_circuit(dag, copy_operations=False), self.config
+        check_request(logical, config)
+        ops = logical_ops(logical, config)
+        flags = self._goal.protection != "none"
+        compiler = BlockCompiler(self._toolkit, ops, logical.num_qubits, logical.num_clbits, flags)
+        compiler.run(self._goal.rounds)
+        writer, code = compiler.writer, self._toolkit.code
+        n, width = compiler.count * code.n, writer.num_qubits
+        graph = device_graph(config.coupling_map, config.target)
+        parts = f"{n} for blocks of the [[{code.n}, {code.k}]] code and {width - n} ancillas"
+        check_width(logical, config, graph, width, parts, lambda _: "a smaller code")
+        check_reset(writer.ops, config, "A reused ancilla")
+
+        def build(routed: Routed) -> tuple[QuantumCircuit, Encoding]:
+            places = routed.places or range(len(routed.ends_at))
+            return lowered(logical, routed, writer.num_clbits, config, compiler.measures), Encoding(
+                n=n,
+                num_logical=logical.num_qubits,
+                num_clbits=writer.num_clbits,
+                checks=tuple(writer.checks),
+                outputs=tuple(compiler.outputs),
+                register_sizes=register_sizes(logical),
+                stays_encoded=not compiler.measures,
+                ends_at=tuple(places[wire] for wire in routed.ends_at[:n]),
+                source=digest([[str(field) for field in op] for op in ops]),
+                blocks=Blocks(code, tuple(compiler.slots), tuple(writer.discards)),
+            )
+
+        def first_order(routed: Routed) -> float:
+            return certify_encoding(*build(routed), routed.ends_at, Noise()).first_order
+
+        routed = route_with_qiskit(writer.ops, width, config, self._level)
+        physical, encoding = build(routed)
+        if is_sparse(graph):
+            free = first_order(Routed(writer.ops, list(range(width)), None))
+            if (found := first_order(routed)) > 1.1 * free + 1e-9:
+                text = (
+                    f"Routing swaps live qubits, which raises c1 from {free:.4g} to {found:.4g}. "
+                    "Only code='iceberg' is routed so as to keep its protection."
+                )
+                warnings.warn(f"Circuit {logical.name!r}: {text}", stacklevel=2)
+                encoding = replace(encoding, notes=(text,))
+        return published(self.property_set, logical, physical, encoding, routed)

@@ -1,0 +1,63 @@
+"""Turning routed operations into the circuit that an encoding pass returns."""
+
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
+from qiskit.converters import circuit_to_dag
+from qiskit.dagcircuit import DAGCircuit
+from qiskit.transpiler import Layout, PassManagerConfig, PropertySet
+
+from qiskit_ft_tailor.faults.encoding import (
+    CLASSICAL_REGISTER,
+    METADATA_KEY,
+    QUANTUM_REGISTER,
+    Encoding,
+)
+from qiskit_ft_tailor.synthesis.lowering import lower
+from qiskit_ft_tailor.transpiler.device import gate_set
+from qiskit_ft_tailor.transpiler.routing import Routed
+from qiskit_ft_tailor.transpiler.widening import adopt_qubits
+
+
+def lowered(
+    logical: QuantumCircuit,
+    routed: Routed,
+    num_clbits: int,
+    config: PassManagerConfig,
+    measures: bool,
+) -> QuantumCircuit:
+    """The operations in the device's gates."""
+    circuit = QuantumCircuit(
+        QuantumRegister(len(routed.ends_at), QUANTUM_REGISTER),
+        ClassicalRegister(num_clbits, CLASSICAL_REGISTER),
+        name=logical.name,
+    )
+    gates = gate_set(config.target, routed.places)
+    lower(routed.ops, circuit, gates, fence=True, keep_state=not measures)
+    return circuit
+
+
+def register_sizes(logical: QuantumCircuit) -> tuple[int, ...]:
+    """The groups of bits in a counts key. Loose or shared bits make one group, without spaces."""
+    if [bit for register in logical.cregs for bit in register] == list(logical.clbits):
+        return tuple(register.size for register in logical.cregs)
+    return (logical.num_clbits,)
+
+
+def published(
+    properties: PropertySet,
+    logical: QuantumCircuit,
+    physical: QuantumCircuit,
+    encoding: Encoding,
+    routed: Routed,
+) -> DAGCircuit:
+    """Attach the record to the circuit, and tell the pass manager where its qubits are."""
+    _, ends_at, places = routed
+    physical.metadata = {**logical.metadata, METADATA_KEY: encoding.to_json()}
+    # A parameter that no gate needs any more must still be there to be bound.
+    physical.global_phase = sum(set(logical.parameters) - set(physical.parameters))
+    if places is not None:
+        properties["layout"] = Layout(dict(zip(physical.qubits, places, strict=True)))
+    if ends_at != sorted(ends_at):
+        properties["virtual_permutation_layout"] = Layout(
+            {physical.qubits[wire]: qubit for qubit, wire in enumerate(ends_at)}
+        )
+    return adopt_qubits(properties, circuit_to_dag(physical, copy_operations=False))
