@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from qiskit_ft_tailor.faults.certificate import Fault as Fault
     from qiskit_ft_tailor.faults.certificate import certify as certify
     from qiskit_ft_tailor.faults.encoding import code_qubits as code_qubits
+    from qiskit_ft_tailor.faults.fault_distance import FaultDistance as FaultDistance
     from qiskit_ft_tailor.faults.preparation import PreparationCheck as PreparationCheck
     from qiskit_ft_tailor.faults.preparation import check_preparation as check_preparation
     from qiskit_ft_tailor.faults.stim_export import to_stim as to_stim
@@ -55,6 +56,7 @@ _HOMES = {
     "CheckPreparation": "transpiler.gadget_passes",
     "DecodedResult": "decoding.decode",
     "Fault": "faults.certificate",
+    "FaultDistance": "faults.fault_distance",
     "FaultRow": "faults.table",
     "Gadget": "synthesis.gadget",
     "InsertFlags": "transpiler.gadget_passes",

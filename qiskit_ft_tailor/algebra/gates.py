@@ -73,13 +73,30 @@ def read_instructions(circuit: QuantumCircuit, tolerance: float = 1e-9) -> Itera
     clbit_index = {clbit: i for i, clbit in enumerate(circuit.clbits)}.__getitem__
     for instruction in circuit.data:
         qubits = tuple(map(qubit_index, instruction.qubits))
-        ops = None
-        if instruction.is_standard_gate():
-            ops = _standard(instruction.name, instruction.params, qubits, tolerance)
-        if ops is None:
-            clbits = tuple(map(clbit_index, instruction.clbits))
-            ops = _other(instruction, qubits, clbits, tolerance)
-        yield instruction, qubits, ops
+        clbits = [clbit_index(clbit) for clbit in instruction.clbits]
+        yield instruction, qubits, read_instruction(instruction, qubits, clbits, tolerance)
+
+
+def read_instruction(
+    instruction: CircuitInstruction,
+    qubits: tuple[int, ...],
+    clbits: Sequence[int],
+    tolerance: float,
+) -> list[Op]:
+    ops = None
+    if instruction.is_standard_gate():
+        ops = _standard(instruction.name, instruction.params, qubits, tolerance)
+    return _other(instruction, qubits, clbits, tolerance) if ops is None else ops
+
+
+def nested_instructions(circuit: QuantumCircuit) -> Iterator[CircuitInstruction]:
+    """Each instruction, with control flow replaced by what its blocks hold, once each."""
+    for item in circuit.data:
+        if item.is_control_flow():
+            for block in item.operation.blocks:
+                yield from nested_instructions(block)
+        else:
+            yield item
 
 
 def read_ops(circuit: QuantumCircuit, tolerance: float = 1e-9) -> list[Op]:
@@ -154,15 +171,15 @@ def refuse_classical(instruction: CircuitInstruction) -> None:
     """Raise for control flow and classical assignments."""
     if instruction.is_control_flow() or isinstance(instruction.operation, Store):
         raise UnsupportedInstruction(
-            f"Classical control is not supported, and the circuit has '{instruction.name}'. "
-            "Unroll loops and boxes, and replace a conditional gate by a quantum-controlled one."
+            f"Classical control by '{instruction.name}' is not supported here. transpile() takes "
+            "if_test, switch and for_loop on measured bits, with no break or continue."
         )
 
 
 def _other(
     instruction: CircuitInstruction,
     qubits: tuple[int, ...],
-    clbits: tuple[int, ...],
+    clbits: Sequence[int],
     tolerance: float,
 ) -> list[Op]:
     operation = instruction.operation

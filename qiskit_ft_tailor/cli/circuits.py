@@ -7,11 +7,14 @@ from pathlib import Path
 
 from qiskit import ClassicalRegister, QuantumCircuit, transpile
 
+from qiskit_ft_tailor.algebra.gates import nested_instructions
 from qiskit_ft_tailor.cli.files import emit, output_format, read_circuit
 from qiskit_ft_tailor.faults.certificate import certify
 from qiskit_ft_tailor.faults.encoding import Encoding
 from qiskit_ft_tailor.synthesis.native_gates import DEFAULT_GATES
 from qiskit_ft_tailor.transpiler.pass_manager import generate_ft_pass_manager
+
+_CONTROL_FLOW = ("if_else", "switch_case", "for_loop")
 
 
 def example_circuit() -> QuantumCircuit:
@@ -28,13 +31,16 @@ def example_circuit() -> QuantumCircuit:
 
 def _logical(args: Namespace, measure: bool) -> QuantumCircuit:
     circuit = example_circuit() if args.file is None else read_circuit(args.file)
-    if not measure or "measure" in circuit.count_ops() or circuit.has_control_flow_op():
+    if not measure or any(item.name == "measure" for item in nested_instructions(circuit)):
         return circuit
     measured = QuantumCircuit(circuit.qubits, name=circuit.name)
-    measured.add_register(ClassicalRegister(circuit.num_qubits, "meas"))
+    if circuit.has_control_flow_op():
+        measured = circuit.copy_empty_like()
+    result = ClassicalRegister(circuit.num_qubits, "meas")
+    measured.add_register(result)
     for instruction in circuit.data:
         measured.append(instruction)
-    measured.measure(measured.qubits, measured.clbits)
+    measured.measure(measured.qubits, result)
     return measured
 
 
@@ -68,7 +74,7 @@ def run_command(args: Namespace) -> None:
     physical = _encode(logical, args)
     plain = transpile(
         logical,
-        basis_gates=args.basis or sorted(DEFAULT_GATES.everywhere),
+        basis_gates=[*(args.basis or sorted(DEFAULT_GATES.everywhere)), *_CONTROL_FLOW],
         optimization_level=args.optimization_level,
         seed_transpiler=args.seed,
     )
@@ -117,7 +123,8 @@ def _simulate(plain: QuantumCircuit, physical: QuantumCircuit, args: Namespace) 
 
 def _count_gates(circuit: QuantumCircuit, size: int) -> int:
     others = ("barrier", "measure", "reset", "delay")
-    return sum(len(item.qubits) == size and item.name not in others for item in circuit.data)
+    items = nested_instructions(circuit)
+    return sum(len(item.qubits) == size and item.name not in others for item in items)
 
 
 def _row(label: str, cells: Sequence[object]) -> None:

@@ -8,6 +8,7 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.library import SaveProbabilities
 from qiskit_aer.noise import NoiseModel, QuantumError, ReadoutError, depolarizing_error, pauli_error
 
+from qiskit_ft_tailor.algebra.gates import nested_instructions
 from qiskit_ft_tailor.faults.noise import FLIPS, Noise
 
 _NEGLIGIBLE = 1e-13
@@ -19,7 +20,8 @@ def _flip(p: float) -> QuantumError:
 
 def _noise_model(circuit: QuantumCircuit, p: float) -> NoiseModel:
     model = NoiseModel()
-    for name, size in {item.name: len(item.qubits) for item in circuit.data}.items():
+    sizes = {item.name: len(item.qubits) for item in nested_instructions(circuit)}
+    for name, size in sizes.items():
         rate = Noise(p).rate(name, tuple(range(size)))
         if rate and name not in FLIPS:
             # Aer's parameter counts the identity among the Paulis that may strike.
@@ -50,7 +52,7 @@ def outcome_probabilities(
     qubits = list(final) or [0]
     noisy.append(SaveProbabilities(len(qubits), label="final", conditional=True), qubits)
 
-    is_random = p > 0 or not set(FLIPS).isdisjoint(body.count_ops())
+    is_random = p > 0 or not set(FLIPS).isdisjoint(item.name for item in nested_instructions(body))
     simulator = AerSimulator(
         method="statevector", fusion_enable=False, noise_model=_noise_model(circuit, p)
     )

@@ -2,8 +2,9 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 
 from qiskit import QuantumCircuit
 from qiskit.transpiler import Target
@@ -12,7 +13,8 @@ from qiskit_ft_tailor.algebra.gates import read_instructions
 from qiskit_ft_tailor.algebra.paulis import PackedPauli, label_of
 from qiskit_ft_tailor.codes.operators import CodeOperators
 from qiskit_ft_tailor.faults.encoding import Encoding, code_qubits
-from qiskit_ft_tailor.faults.engine import Claim, Leak, Site, analyse
+from qiskit_ft_tailor.faults.engine import Claim, Leak, Site, analyse, detected_faults
+from qiskit_ft_tailor.faults.fault_distance import FaultDistance, fault_distance
 from qiskit_ft_tailor.faults.noise import DEFAULT_STRENGTH, Noise, standard_weight
 
 _SHOWN = 5
@@ -69,6 +71,19 @@ class Certificate:
     predicted_error: float
     predicted_acceptance: float
     notes: tuple[str, ...] = ()
+    _detected: Callable[[], Iterable[tuple[int, int]]] | None = field(
+        default=None, repr=False, compare=False
+    )
+
+    @cached_property
+    def distance(self) -> FaultDistance:
+        """The fewest faults that can be an undetected error, from a search of bounded work."""
+        if self.undetected or self.problems or self._detected is None:
+            found = FaultDistance(1, bool(self.undetected))
+        else:
+            found = fault_distance(self._detected())
+        # With rotations or broken checks, what counts as harm may be harmless.
+        return found._replace(is_proved=found.is_proved and not (self.rotations or self.problems))
 
     @property
     def is_fault_tolerant(self) -> bool:
@@ -83,6 +98,7 @@ class Certificate:
     def __str__(self) -> str:
         if self.is_fault_tolerant:
             lines = ["Fault-tolerant: every single fault is detected or harmless."]
+            lines.append(f"  fault distance: {self.distance}")
         else:
             lines = [f"Not fault-tolerant: {len(self.undetected)} single faults can go unnoticed."]
         lines += [f"  BROKEN: {problem}" for problem in self.problems]
@@ -125,6 +141,11 @@ def certify_encoding(
     physical: QuantumCircuit, encoding: Encoding, places: Sequence[int], noise: Noise
 ) -> Certificate:
     """The certificate of an encoded circuit whose code qubit i ends on qubit ``places[i]``."""
+    claim = claim_of(encoding, places)
+    return replace(certify_claim(physical, claim, noise), notes=encoding.notes)
+
+
+def claim_of(encoding: Encoding, places: Sequence[int]) -> Claim:
     stabilizers: Sequence[PackedPauli] = ()
     logicals: Sequence[PackedPauli] = ()
     if encoding.stays_encoded:
@@ -132,8 +153,7 @@ def certify_encoding(
         stabilizers = _placed(code.stabilizers, places)
         logicals = _placed(code.logical_x[:k] + code.logical_z[:k], places)
     outputs = [output.clbits for output in encoding.outputs]
-    claim = Claim(encoding.checks, outputs, None, stabilizers, logicals)
-    return replace(certify_claim(physical, claim, noise), notes=encoding.notes)
+    return Claim(encoding.checks, outputs, None, stabilizers, logicals)
 
 
 def _placed(paulis: Sequence[PackedPauli], places: Sequence[int]) -> list[PackedPauli]:
@@ -165,7 +185,8 @@ def fault_of(leak: Leak, noise: Noise) -> Fault:
 
 def certify_claim(circuit: QuantumCircuit, claim: Claim, noise: Noise) -> Certificate:
     """The certificate of any circuit, given what it is meant to keep."""
-    analysis = analyse(sites_of(circuit), circuit.num_qubits, claim, noise)
+    sites = sites_of(circuit)
+    analysis = analyse(sites, circuit.num_qubits, claim, noise)
     faults = tuple(fault_of(leak, noise) for leak in analysis.leaks)
     problems = [f"classical bit {clbit} is never measured" for clbit in analysis.unwritten_clbits]
     for check in analysis.broken_checks:
@@ -187,6 +208,7 @@ def certify_claim(circuit: QuantumCircuit, claim: Claim, noise: Noise) -> Certif
         problems=tuple(problems),
         predicted_error=-math.expm1(-singles - pairs),
         predicted_acceptance=math.exp(hidden - math.fsum(rates)),
+        _detected=partial(detected_faults, sites, circuit.num_qubits, claim, Noise()),
     )
 
 

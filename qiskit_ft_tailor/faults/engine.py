@@ -21,7 +21,7 @@ from typing import NamedTuple
 
 import stim
 
-from qiskit_ft_tailor.algebra.gf2 import Span, bits, pack
+from qiskit_ft_tailor.algebra.gf2 import Span, bits, dependencies, pack, transpose
 from qiskit_ft_tailor.algebra.local_cliffords import IMAGE
 from qiskit_ft_tailor.algebra.ops import (
     Barrier,
@@ -118,6 +118,15 @@ def analyse(sites: Sequence[Site], num_qubits: int, claim: Claim, noise: Noise) 
     leaks = [leak for s, found in sweep.unseen.items() if not harmless[s] for leak in found]
     analysis.leaks = sorted(leaks)
     return analysis
+
+
+def certain_parities(sites: Sequence[Site], num_qubits: int, claim: Claim) -> list[int]:
+    """A basis of the sets of outputs, and then logicals, whose parity is fixed without faults."""
+    sweep = _Sweep(num_qubits, claim, Noise(), Span())
+    sweep.run(sites)
+    count, size = sweep.check_mask.bit_length(), len(claim.outputs) + len(claim.logicals)
+    random = [signature >> count & (1 << size) - 1 for signature in sweep.gauge]
+    return sorted(dependencies(transpose(random, size)))
 
 
 def detected_faults(

@@ -1,15 +1,19 @@
 """An encoded Clifford circuit as a Stim circuit, with noise, detectors and observables."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import stim
 from qiskit import QuantumCircuit
 from qiskit.transpiler import Target
 
 from qiskit_ft_tailor.algebra.gates import read_instructions
+from qiskit_ft_tailor.algebra.gf2 import bits
 from qiskit_ft_tailor.algebra.ops import Barrier, Measure, Reset, is_clifford
-from qiskit_ft_tailor.algebra.stim_text import stim_line
-from qiskit_ft_tailor.faults.encoding import Encoding
+from qiskit_ft_tailor.algebra.paulis import product
+from qiskit_ft_tailor.algebra.stim_text import pauli_targets, stim_line
+from qiskit_ft_tailor.faults.certificate import claim_of, sites_of
+from qiskit_ft_tailor.faults.encoding import Encoding, code_qubits
+from qiskit_ft_tailor.faults.engine import certain_parities
 from qiskit_ft_tailor.faults.noise import INITIALISATION, Noise
 
 
@@ -18,8 +22,10 @@ def to_stim(
 ) -> stim.Circuit:
     """Convert an encoded circuit whose angles are all multiples of pi/2.
 
-    Each check becomes a ``DETECTOR``. Classical bit i of the logical circuit becomes observable i,
-    which Stim reports, as ever, relative to a noiseless run.
+    Each check becomes a ``DETECTOR``, whose fourth coordinate is 1 if it always rejects the shot.
+    The observables are a basis of the parities of logical bits that are certain without faults: bit
+    i is observable i if every bit is certain. A circuit that stays encoded ends with a perfect
+    measurement of the stabilizers, and of the logical operators that are certain.
 
     Args:
         physical: An encoded circuit.
@@ -27,8 +33,32 @@ def to_stim(
         target: A device whose error rates replace the standard model.
     """
     encoding = Encoding.of(physical)
-    outputs = [output.clbits for output in encoding.outputs]
-    return noisy_stim(physical, Noise(p, target), encoding.checks, outputs)
+    claim = claim_of(encoding, code_qubits(physical))
+    lines, written = _noisy_lines(physical, Noise(p, target))
+    certain = certain_parities(sites_of(physical), physical.num_qubits, claim)
+    offset = {clbit: i - len(written) for i, clbit in enumerate(written)}
+
+    def records(clbits: Iterable[int]) -> str:
+        return " ".join(f"rec[{offset[clbit]}]" for clbit in clbits if clbit in offset)
+
+    rejecting = set(encoding.blocks.discards if encoding.blocks else range(len(claim.checks)))
+    for i, check in enumerate(claim.checks):
+        lines.append(f"DETECTOR({i}, 0, 0, {int(i in rejecting)}) {records(check)}")
+    for i, stabilizer in enumerate(claim.stabilizers, len(claim.checks)):
+        lines.append(f"MPP {pauli_targets(*stabilizer.support())}")
+        lines.append(f"DETECTOR({i}, 0, 0, {int(not encoding.blocks)}) rec[-1]")
+    if encoding.stays_encoded:
+        sets = (selection >> len(claim.outputs) for selection in certain)
+        for i, selection in enumerate(filter(None, sets)):
+            logical = product(claim.logicals[j] for j in bits(selection))
+            lines.append(f"MPP {pauli_targets(*logical.support())}")
+            lines.append(f"OBSERVABLE_INCLUDE({i}) rec[-1]")
+        return stim.Circuit("\n".join(lines))
+    for i, selection in enumerate(certain):
+        name = "^".join(f"c{j}" for j in bits(selection))
+        clbits = (clbit for j in bits(selection) for clbit in claim.outputs[j])
+        lines.append(f"OBSERVABLE_INCLUDE[{name}]({i}) {records(clbits)}")
+    return stim.Circuit("\n".join(lines))
 
 
 def noisy_stim(
@@ -38,6 +68,19 @@ def noisy_stim(
     outputs: Sequence[Sequence[int]],
 ) -> stim.Circuit:
     """Any Clifford circuit under a noise model, with parities of its bits annotated."""
+    lines, written = _noisy_lines(circuit, noise)
+    offset = {clbit: i - len(written) for i, clbit in enumerate(written)}
+
+    def records(clbits: Sequence[int]) -> str:
+        return " ".join(f"rec[{offset[clbit]}]" for clbit in clbits if clbit in offset)
+
+    lines += [f"DETECTOR {records(check)}" for check in checks]
+    lines += [f"OBSERVABLE_INCLUDE({i}) {records(output)}" for i, output in enumerate(outputs)]
+    return stim.Circuit("\n".join(lines))
+
+
+def _noisy_lines(circuit: QuantumCircuit, noise: Noise) -> tuple[list[str], list[int]]:
+    """The circuit with its noise, and the classical bit of each measurement."""
     lines: list[str] = []
     started: set[int] = set()
     written: list[int] = []
@@ -69,12 +112,4 @@ def noisy_stim(
                 fail("X_ERROR", "reset", (op.qubit,))
         if not ops or not all(isinstance(op, Measure | Reset) for op in ops):
             fail(f"DEPOLARIZE{len(qubits)}", instruction.name, qubits)
-
-    offset = {clbit: i - len(written) for i, clbit in enumerate(written)}
-
-    def records(clbits: Sequence[int]) -> str:
-        return " ".join(f"rec[{offset[clbit]}]" for clbit in clbits if clbit in offset)
-
-    lines += [f"DETECTOR {records(check)}" for check in checks]
-    lines += [f"OBSERVABLE_INCLUDE({i}) {records(output)}" for i, output in enumerate(outputs)]
-    return stim.Circuit("\n".join(lines))
+    return lines, written

@@ -149,6 +149,7 @@ class Builder:
         return digest([[str(field) for field in step] for step in self.program.steps])
 
     def _check(self, assembly: Assembly) -> None:
-        check_room(self.logical, self.config, self.graph, assembly.num_qubits - assembly.num_data)
+        n = assembly.num_data
+        check_room(self.logical, self.config, self.graph, n, assembly.num_qubits - n)
         cause = "A mid-circuit measurement or reset"
         check_reset(assembly.ops, self.config, cause, "Measure at the end only")

@@ -1,10 +1,10 @@
 """The pass that encodes a logical circuit."""
 
-import warnings
 from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any, get_args
 
+from qiskit import QuantumCircuit
 from qiskit.converters import dag_to_circuit
 from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import PassManagerConfig, TransformationPass
@@ -22,7 +22,7 @@ from qiskit_ft_tailor.transpiler.advice import advise
 from qiskit_ft_tailor.transpiler.candidates import Builder
 from qiskit_ft_tailor.transpiler.device import device_graph
 from qiskit_ft_tailor.transpiler.intake import check_request, logical_ops
-from qiskit_ft_tailor.transpiler.output import published
+from qiskit_ft_tailor.transpiler.output import Encoded, published
 
 #: The price of an added quarter turn, in gates. Under flags a heavier rotation only adds faults
 #: that are detected, while a further rotation adds one that is not.
@@ -65,10 +65,12 @@ class EncodeIceberg(TransformationPass):
 
     def run(self, dag: DAGCircuit) -> DAGCircuit:
         logical = dag_to_circuit(dag, copy_operations=False)
+        return published(self.property_set, logical, self._encode(logical))
+
+    def _encode(self, logical: QuantumCircuit) -> Encoded:
         check_request(logical, self.config)
         program = recover_program(
-            logical_ops(logical, self.config),
-            logical.num_qubits,
+            *logical_ops(logical, self.config),
             logical.num_clbits,
             prune=self._level >= 2,
             turn_cost=_TURN_COST[self._goal.protection],
@@ -77,12 +79,9 @@ class EncodeIceberg(TransformationPass):
         builder = Builder(logical, program, self.config, graph, self._level, self._noise)
         chosen = builder.best(self._goal)
         notes = advise(builder, chosen, self._goal)
-        for text, is_urgent in notes:
-            if is_urgent:
-                warnings.warn(f"Circuit {logical.name!r}: {text}", stacklevel=2)
-
         encoding = replace(chosen.encoding, notes=tuple(note.text for note in notes))
-        return published(self.property_set, logical, chosen.circuit, encoding, chosen.routed)
+        urgent = [note.text for note in notes if note.is_urgent]
+        return Encoded(chosen.circuit, encoding, chosen.routed, urgent)
 
 
 def checked_goal(protection: Any, synthesis: Any, rounds: Any, max_sampling_cost: Any) -> Goal:

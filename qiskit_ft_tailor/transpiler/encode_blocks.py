@@ -1,23 +1,25 @@
 """The pass that encodes a logical circuit in blocks of any CSS code."""
 
-import warnings
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 from qiskit import QuantumCircuit
 from qiskit.converters import dag_to_circuit
 from qiskit.dagcircuit import DAGCircuit
-from qiskit.transpiler import PassManagerConfig, TransformationPass
+from qiskit.transpiler import PassManagerConfig, TransformationPass, TranspilerError
 
 from qiskit_ft_tailor.codes.stabilizer import StabilizerCode
 from qiskit_ft_tailor.faults.certificate import certify_encoding
 from qiskit_ft_tailor.faults.encoding import Blocks, Encoding, digest
 from qiskit_ft_tailor.faults.noise import Noise
-from qiskit_ft_tailor.synthesis.blocks.compiler import BlockCompiler
+from qiskit_ft_tailor.synthesis.blocks.compiler import compile_blocks
 from qiskit_ft_tailor.synthesis.blocks.toolkit import toolkit_for
 from qiskit_ft_tailor.synthesis.planning import Goal
 from qiskit_ft_tailor.transpiler.device import device_graph, is_sparse
+from qiskit_ft_tailor.transpiler.encode import EncodeIceberg
 from qiskit_ft_tailor.transpiler.intake import check_request, check_reset, check_width, logical_ops
-from qiskit_ft_tailor.transpiler.output import lowered, published, register_sizes
+from qiskit_ft_tailor.transpiler.output import Encoded, lowered, published, register_sizes
 from qiskit_ft_tailor.transpiler.routing import Routed, route_with_qiskit
 
 
@@ -29,17 +31,22 @@ class EncodeBlocks(TransformationPass):
     ) -> None:
         super().__init__()
         if goal.max_sampling_cost is not None or goal.stitch:
-            raise ValueError("max_sampling_cost and synthesis apply to code='iceberg' only.")
+            raise ValueError("max_sampling_cost and synthesis apply to one Iceberg block only.")
         self.config, self._level, self._goal = config, level, goal
         self._toolkit = toolkit_for(code)
 
     def run(self, dag: DAGCircuit) -> DAGCircuit:
-        logical, config = dag_to_circuit(dag, copy_operations=False), self.config
+        logical = dag_to_circuit(dag, copy_operations=False)
+        return published(self.property_set, logical, self._encode(logical))
+
+    def _encode(self, logical: QuantumCircuit) -> Encoded:
+        config = self.config
         check_request(logical, config)
-        ops = logical_ops(logical, config)
+        ops, size = logical_ops(logical, config)
         flags = self._goal.protection != "none"
-        compiler = BlockCompiler(self._toolkit, ops, logical.num_qubits, logical.num_clbits, flags)
-        compiler.run(self._goal.rounds)
+        compiler = compile_blocks(
+            self._toolkit, ops, size, logical.num_clbits, flags, self._goal.rounds
+        )
         writer, code = compiler.writer, self._toolkit.code
         n, width = compiler.count * code.n, writer.num_qubits
         graph = device_graph(config.coupling_map, config.target)
@@ -72,8 +79,30 @@ class EncodeBlocks(TransformationPass):
             if (found := first_order(routed)) > 1.1 * free + 1e-9:
                 text = (
                     f"Routing swaps live qubits, which raises c1 from {free:.4g} to {found:.4g}. "
-                    "Only code='iceberg' is routed so as to keep its protection."
+                    "Only a single Iceberg block is routed so as to keep its protection."
                 )
-                warnings.warn(f"Circuit {logical.name!r}: {text}", stacklevel=2)
                 encoding = replace(encoding, notes=(text,))
-        return published(self.property_set, logical, physical, encoding, routed)
+        return Encoded(physical, encoding, routed, encoding.notes)
+
+
+class EncodeBest(TransformationPass):
+    """Try several encodings, and keep the one that fits with the lowest predicted error."""
+
+    def __init__(self, passes: Sequence[EncodeIceberg | EncodeBlocks], noise: Noise) -> None:
+        super().__init__()
+        self._passes, self._noise = passes, noise
+
+    def run(self, dag: DAGCircuit) -> DAGCircuit:
+        logical = dag_to_circuit(dag, copy_operations=False)
+        first, *others = self._passes
+        found = [first._encode(logical)]
+        for other in others:
+            # The first has accepted the circuit, so only the device can be why this fails.
+            with suppress(TranspilerError):
+                found.append(other._encode(logical))
+        return published(self.property_set, logical, min(found, key=self._error))
+
+    def _error(self, encoded: Encoded) -> float:
+        circuit, encoding, routed, _ = encoded
+        noise = replace(self._noise, places=routed.places)
+        return certify_encoding(circuit, encoding, routed.ends_at, noise).predicted_error

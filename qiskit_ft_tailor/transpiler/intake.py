@@ -3,16 +3,19 @@
 from collections.abc import Callable, Sequence
 
 from qiskit import QuantumCircuit
+from qiskit.circuit.controlflow import CONTROL_FLOW_OP_NAMES
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.converters import circuit_to_dag, dag_to_circuit
 from qiskit.transpiler import CircuitTooWideForTarget, PassManagerConfig, TranspilerError
 from qiskit.transpiler.passes import HighLevelSynthesis
 
-from qiskit_ft_tailor.algebra.gates import UnsupportedInstruction, read_ops, refuse_classical
+from qiskit_ft_tailor.algebra.gates import UnsupportedInstruction, read_ops
 from qiskit_ft_tailor.algebra.ops import Op, Reset
 from qiskit_ft_tailor.faults.encoding import METADATA_KEY
-from qiskit_ft_tailor.synthesis.logical.program import TOLERANCE, block_size
+from qiskit_ft_tailor.synthesis.logical.deferral import defer
+from qiskit_ft_tailor.synthesis.logical.program import TOLERANCE
 from qiskit_ft_tailor.synthesis.routing.graph import Graph
+from qiskit_ft_tailor.transpiler.control_flow import flatten
 
 _READABLE = frozenset({*get_standard_gate_name_mapping(), "barrier", "unitary"})
 
@@ -36,10 +39,9 @@ def check_request(logical: QuantumCircuit, config: PassManagerConfig) -> None:
 
 
 def check_room(
-    logical: QuantumCircuit, config: PassManagerConfig, graph: Graph | None, ancillas: int
+    logical: QuantumCircuit, config: PassManagerConfig, graph: Graph | None, n: int, ancillas: int
 ) -> None:
     """Raise if the code and its ancillas do not fit the device, or the initial layout."""
-    n = block_size(logical.num_qubits)
 
     def advice(available: int) -> str:
         return f"at most {max(0, (available - ancillas - 2) // 2 * 2)} logical qubits"
@@ -98,19 +100,24 @@ def check_width(
             )
 
 
-def logical_ops(logical: QuantumCircuit, config: PassManagerConfig) -> list[Op]:
-    """The circuit's operations, with high-level objects synthesised as Qiskit would."""
+def logical_ops(logical: QuantumCircuit, config: PassManagerConfig) -> tuple[list[Op], int]:
+    """The circuit's operations, and their qubits, which include any that classical control adds.
+
+    High-level objects are synthesised as Qiskit would.
+    """
     try:
         if logical.num_vars or logical.num_stretches:
             raise UnsupportedInstruction(
-                "Classical control is not supported, and the circuit has classical variables or "
-                "stretches. Use Parameters for angles, and fixed durations for delays."
+                "Classical control by variables is not supported, and the circuit has classical "
+                "variables or stretches. Use measured bits for conditions, Parameters for angles, "
+                "and fixed durations for delays."
             )
         if not _READABLE.issuperset(logical.count_ops()):
-            for instruction in logical.data:
-                refuse_classical(instruction)
             logical = _unroll(logical, config)
-        return read_ops(logical, TOLERANCE)
+        if not logical.has_control_flow_op():
+            return read_ops(logical, TOLERANCE), logical.num_qubits
+        items = flatten(logical, range(logical.num_qubits), range(logical.num_clbits))
+        return defer(list(items), logical.num_qubits)
     except UnsupportedInstruction as error:
         raise TranspilerError(f"Cannot encode circuit {logical.name!r}. {error}") from None
 
@@ -120,7 +127,7 @@ def _unroll(logical: QuantumCircuit, config: PassManagerConfig) -> QuantumCircui
 
     synthesis = HighLevelSynthesis(
         hls_config=config.hls_config,
-        basis_gates=sorted(_READABLE),
+        basis_gates=sorted(_READABLE | CONTROL_FLOW_OP_NAMES),
         equivalence_library=SessionEquivalenceLibrary,
         qubits_initially_zero=False,
     )

@@ -1,5 +1,9 @@
 """Turning routed operations into the circuit that an encoding pass returns."""
 
+import warnings
+from collections.abc import Sequence
+from typing import NamedTuple
+
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 from qiskit.converters import circuit_to_dag
 from qiskit.dagcircuit import DAGCircuit
@@ -42,15 +46,20 @@ def register_sizes(logical: QuantumCircuit) -> tuple[int, ...]:
     return (logical.num_clbits,)
 
 
-def published(
-    properties: PropertySet,
-    logical: QuantumCircuit,
-    physical: QuantumCircuit,
-    encoding: Encoding,
-    routed: Routed,
-) -> DAGCircuit:
+class Encoded(NamedTuple):
+    """One encoding of a circuit, and what its user is to be warned of."""
+
+    circuit: QuantumCircuit
+    encoding: Encoding
+    routed: Routed
+    warnings: Sequence[str]
+
+
+def published(properties: PropertySet, logical: QuantumCircuit, encoded: Encoded) -> DAGCircuit:
     """Attach the record to the circuit, and tell the pass manager where its qubits are."""
-    _, ends_at, places = routed
+    physical, encoding, (_, ends_at, places), _ = encoded
+    for text in encoded.warnings:
+        warnings.warn(f"Circuit {logical.name!r}: {text}", stacklevel=3)
     physical.metadata = {**logical.metadata, METADATA_KEY: encoding.to_json()}
     # A parameter that no gate needs any more must still be there to be bound.
     physical.global_phase = sum(set(logical.parameters) - set(physical.parameters))

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from typing import Literal
 
 from qiskit.providers import BackendV2
 from qiskit.transpiler import (
@@ -9,16 +10,17 @@ from qiskit.transpiler import (
     PassManager,
     StagedPassManager,
     Target,
+    TransformationPass,
     generate_preset_pass_manager,
 )
 
 from qiskit_ft_tailor.codes.families import FAMILIES, get_code
 from qiskit_ft_tailor.codes.files.load import load_code
 from qiskit_ft_tailor.codes.stabilizer import StabilizerCode
-from qiskit_ft_tailor.faults.noise import DEFAULT_STRENGTH
+from qiskit_ft_tailor.faults.noise import DEFAULT_STRENGTH, Noise
 from qiskit_ft_tailor.synthesis.planning import Protection, Rounds, Synthesis
 from qiskit_ft_tailor.transpiler.encode import EncodeIceberg, checked_goal
-from qiskit_ft_tailor.transpiler.encode_blocks import EncodeBlocks
+from qiskit_ft_tailor.transpiler.encode_blocks import EncodeBest, EncodeBlocks
 
 
 def _code(code: str | os.PathLike[str] | StabilizerCode) -> StabilizerCode:
@@ -41,6 +43,7 @@ def generate_ft_pass_manager(
     seed_transpiler: int | None = None,
     initial_layout: Sequence[int] | None = None,
     code: str | os.PathLike[str] | StabilizerCode = "iceberg",
+    block_size: int | Literal["auto"] | None = None,
     protection: Protection = "auto",
     synthesis: Synthesis = "auto",
     syndrome_rounds: Rounds = "auto",
@@ -55,6 +58,8 @@ def generate_ft_pass_manager(
         initial_layout: The device's qubits for the code's qubits and then the ancillas.
         code: ``"iceberg"`` for one block that fits the circuit. Otherwise a CSS code, by name, file
             or object, in as many blocks as the circuit needs.
+        block_size: With ``code="iceberg"``, the n of several [[n, n-2, 2]] blocks, or ``"auto"``
+            for the lowest predicted error among one block and blocks of 4, 6 and 8.
         protection: ``"none"`` for the code and syndrome rounds only; ``"max"`` for the fewest
             undetected faults, whatever the gate count; ``"auto"`` for the lowest predicted error
             within a bound on the sampling cost.
@@ -81,12 +86,7 @@ def generate_ft_pass_manager(
     )
     # Qiskit has turned the loose arguments into one configuration; keep it, with our options.
     default, hold = manager.init.to_flow_controller().tasks
-    if code != "iceberg":
-        goal = checked_goal(protection, synthesis, syndrome_rounds, max_sampling_cost)
-        blocks = EncodeBlocks(default.config, _code(code), optimization_level, goal)
-        manager.init = PassManager([blocks, hold])
-        return manager
-    encode = EncodeIceberg(
+    single = EncodeIceberg(
         default.config,
         optimization_level=optimization_level,
         protection=protection,
@@ -95,5 +95,20 @@ def generate_ft_pass_manager(
         max_sampling_cost=max_sampling_cost,
         noise_strength=noise_strength,
     )
+    encode: TransformationPass = single
+    goal = checked_goal(protection, synthesis, syndrome_rounds, max_sampling_cost)
+
+    def in_blocks(block: StabilizerCode) -> EncodeBlocks:
+        return EncodeBlocks(default.config, block, optimization_level, goal)
+
+    if code != "iceberg":
+        if block_size is not None:
+            raise ValueError("block_size applies to code='iceberg'; any other code has its own.")
+        encode = in_blocks(_code(code))
+    elif block_size == "auto":
+        others = [in_blocks(get_code("iceberg", n=n)) for n in (4, 6, 8)]
+        encode = EncodeBest([single, *others], Noise(noise_strength, default.config.target))
+    elif block_size is not None:
+        encode = in_blocks(get_code("iceberg", n=block_size))
     manager.init = PassManager([encode, hold])
     return manager

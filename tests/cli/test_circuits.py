@@ -97,7 +97,8 @@ def test_files_as_people_save_them(source, tmp_path, content):
 def test_stim_and_qasm_output(source, tmp_path, capsys):
     assert main(["compile", source(SECOND), "-o", str(tmp_path / "out.stim")]) == 0
     circuit = stim.Circuit.from_file(tmp_path / "out.stim")
-    assert circuit.num_observables == 2
+    assert circuit.num_observables == 1  # only the parity of a Bell pair is certain
+    assert circuit.detector_error_model().num_errors
     assert 0 < circuit.compile_detector_sampler(seed=1).sample(5000).any(axis=1).mean() < 0.1
     assert main(["compile", source(SECOND), "--stay-encoded"]) == 0
     text = capsys.readouterr().out
@@ -115,7 +116,7 @@ def test_stim_and_qasm_output(source, tmp_path, capsys):
         (THIRD + "h q[0] q;", r"input.qasm:.*6"),
         (THIRD + "input float a;\nrx(a) q[0];", "unbound inputs a"),
         (SECOND + "opaque magic a;\nmagic q[0];", "'magic' is opaque"),
-        (SECOND + "creg c[1];\nif(c==1) x q[0];", "Classical control"),
+        (SECOND + "creg c[1];\nif(c==1) reset q[0];", "Classical control of 'reset'"),
         ("", "empty"),
         ("// nothing", "no circuit"),
         (b"\x89PNG\0\0\0", "not a text file"),

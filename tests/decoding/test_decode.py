@@ -114,9 +114,10 @@ def test_circuits_that_cannot_be_decoded():
         decode(damaged, {0: 1})
 
 
-def test_a_circuit_stored_in_format_version_1():
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_circuit_stored_in_format_version_1(version):
     """The file is a Bell pair as that format's writer left it. It must never be regenerated."""
-    text = (Path(__file__).parent / "bell_format_1.qasm").read_text()
+    text = (Path(__file__).parent / f"bell_format_{version}.qasm").read_text()
     physical = qasm3.loads(text)
     physical.metadata = json.loads(text.rpartition("// metadata: ")[2])
     result = decode(physical, counts_of(transpile(physical, AerSimulator(), optimization_level=0)))

@@ -11,10 +11,11 @@ from hypothesis import strategies as st
 from qiskit import QuantumCircuit, qpy
 from qiskit.circuit import Parameter
 from qiskit.primitives import BitArray
-from qiskit.quantum_info import Pauli, Statevector, random_clifford
+from qiskit.quantum_info import Clifford, Pauli, Statevector, random_clifford
 from qiskit.transpiler import CouplingMap, TranspilerError
 from qiskit_aer import AerSimulator
 
+from benchmarks.blocks import clifford_circuit
 from benchmarks.circuits import bind_clifford, mirrored
 from qiskit_ft_tailor import (
     CSSCode,
@@ -242,6 +243,69 @@ def test_transversal_gates_are_found():
     assert two_qubit_gates(encode(logical, "steane")) == 2 * 11 + 7
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_transversal_gates_in_and_between_blocks(seed):
+    logical = QuantumCircuit(4)
+    logical.h(range(2))
+    logical.barrier()
+    start = two_qubit_gates(encode(logical, SQUARE))
+    for qubit, name in enumerate(np.random.default_rng(seed).choice(list("xyz"), 4)):
+        getattr(logical, name)(qubit)
+    logical.cz(0, 1)
+    logical.cx([0, 1], [2, 3])
+    assert two_qubit_gates(encode(logical, SQUARE)) == start + 4
+    logical.compose(random_clifford(4, seed=seed).to_circuit(), inplace=True)
+    logical.compose(Clifford(logical).adjoint().to_circuit(), inplace=True)
+    logical.measure_all()
+    assert run(encode(logical, SQUARE), 0, 20).counts == {"0000": 20}
+
+
+def test_the_size_of_iceberg_blocks():
+    logical = there_and_back(3, seed=1)
+    found = {n: encode(logical, "iceberg", block_size=n) for n in (None, 4, 6, 8, "auto")}
+    assert found[4].metadata["ft_tailor"]["code"]["blocks"] == 2
+    assert run(found[4], 0, 10).counts == run(found["auto"], 0, 10).counts == {"000": 10}
+    errors = {n: certify(physical).predicted_error for n, physical in found.items()}
+    assert errors.pop("auto") == pytest.approx(min(errors.values()))
+
+
+@pytest.mark.parametrize(("code", "faults"), [(SQUARE, 2), ("steane", 3), ("carbon", 3)])
+def test_the_fault_distance(code, faults):
+    logical = QuantumCircuit(1)
+    logical.measure_all()
+    physical = encode(logical, code)
+    assert certify(physical).distance.faults >= faults
+    errors = annotated_stim(physical, 1e-3).search_for_undetectable_logical_errors(
+        dont_explore_detection_event_sets_with_size_above=9,
+        dont_explore_edges_with_degree_above=9,
+        dont_explore_edges_increasing_symptom_degree=False,
+    )
+    assert certify(physical).distance == (len(errors), True)
+    assert f"fault distance: {len(errors)} (proved)" in str(certify(physical))
+
+
+def test_a_search_that_runs_out_gives_a_bound(monkeypatch):
+    monkeypatch.setattr("qiskit_ft_tailor.faults.fault_distance._WORK", 0)
+    assert str(certify(encode(there_and_back(2, seed=3), "steane")).distance) == "at least 3"
+    bare = encode(there_and_back(3, seed=1), "hamming", protection="none")
+    assert certify(bare).distance == (1, True)
+
+
+@pytest.mark.parametrize("code", ["iceberg", "steane", "surface"])
+@pytest.mark.parametrize("measure", [False, True])
+def test_random_results_still_export_to_a_model(code, measure):
+    logical = QuantumCircuit(3)
+    logical.h(0)
+    logical.cx(0, [1, 2])
+    if measure:
+        logical.measure_all()
+    physical = encode(logical, code, protection="max")
+    circuit = to_stim(physical, p=1e-3)
+    assert circuit.detector_error_model().num_observables == (2 if measure else 3)
+    marked = [i for i, place in circuit.get_detector_coordinates().items() if place[3]]
+    assert marked == physical.metadata["ft_tailor"].get("discards", [*range(circuit.num_detectors)])
+
+
 def test_qubits_that_interact_share_a_block():
     logical = QuantumCircuit(4)
     logical.rzz(0.3, [0, 1], [3, 2])
@@ -257,8 +321,17 @@ def test_rounds_keep_the_distance():
         dont_explore_edges_increasing_symptom_degree=False,
         canonicalize_circuit_errors=True,
     )
-    assert len(errors) == 3
+    assert certify(physical).distance == (len(errors), True) == (3, True)
     assert to_stim(physical, p=1e-3).detector_error_model().num_observables == 2
+
+
+def test_a_long_circuit_gets_rounds_and_short_checks():
+    physical = encode(mirrored(clifford_circuit(6, 400)), "steane")
+    assert run(physical, 0, 5).counts == {"0" * 6: 5}
+    checks = physical.metadata["ft_tailor"]["checks"]
+    assert len(checks) > 100
+    # A stabilizer, and at most the X and the Z stabilizer of each block in the round before.
+    assert max(map(len, checks)) <= 4 * (1 + 2 * 6)
 
 
 def test_a_code_file_and_a_stored_circuit(tmp_path):
@@ -291,7 +364,9 @@ def test_routing_is_right_and_says_what_it_lost():
         ({"code": StabilizerCode(["-XXXX", "ZZZZ"])}, "sign"),
         ({"code": StabilizerCode(["XXXX", "ZZZZ"], ["ZIZI", "ZZII"], ["IIXX", "IXIX"])}, "all X"),
         ({"code": CSSCode([[1, 1]], [[1, 1]])}, "no logical qubit"),
-        ({"code": "steane", "max_sampling_cost": 2}, "iceberg"),
+        ({"code": "steane", "max_sampling_cost": 2}, "one Iceberg block"),
+        ({"code": "steane", "block_size": 4}, "block_size"),
+        ({"block_size": 5}, "5"),
     ],
 )
 def test_refused_options(options, message):

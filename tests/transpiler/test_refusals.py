@@ -61,11 +61,11 @@ def test_an_opaque_gate(opaque, nested):
 def test_classical_control():
     conditional, loop, variable = circuit(), circuit(), circuit()
     with conditional.if_test((0, 1)):
-        conditional.x(1)
+        conditional.measure(1, 1)
     with loop.while_loop((0, 1)):
         loop.measure(0, 0)
     variable.add_var("a", True)
-    for logical, name in ((conditional, "if_else"), (loop, "while_loop"), (variable, "variables")):
+    for logical, name in ((conditional, "measure"), (loop, "while_loop"), (variable, "variables")):
         with pytest.raises(TranspilerError, match=f"Classical control .*{name}"):
             encode(logical, backend=AerSimulator())
 

@@ -9,7 +9,6 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from itertools import permutations
 
-from qiskit_ft_tailor.algebra.gf2 import bits
 from qiskit_ft_tailor.algebra.local_cliffords import (
     IMAGE,
     INVERSE,
@@ -29,34 +28,55 @@ from qiskit_ft_tailor.algebra.ops import (
     Reset,
     Rotation,
     Swap,
+    is_link,
     quarter_turns,
     qubits_of,
     relabel,
 )
 from qiskit_ft_tailor.algebra.paulis import LETTERS, PackedPauli, X, Z
 from qiskit_ft_tailor.faults.encoding import Parity
-from qiskit_ft_tailor.synthesis.blocks.packing import pack_blocks
+from qiskit_ft_tailor.synthesis.blocks.packing import in_layers, pack_blocks
 from qiskit_ft_tailor.synthesis.blocks.toolkit import Toolkit
 from qiskit_ft_tailor.synthesis.blocks.writer import BlockWriter
 from qiskit_ft_tailor.synthesis.planning import Rounds
 
 #: The one-qubit Cliffords, up to Paulis.
 _CLASSES = [with_images(*images) for images in permutations(LETTERS, 2)]
-#: A round is due when a block's gates have added this many times the faults of a round. Error goes
-#: as (gates + round)^2 / gates, which is flat from 1 to 2, and fewer rounds keep more shots.
-_SPACING = 2
+
+
+def compile_blocks(
+    toolkit: Toolkit,
+    ops: Sequence[Op],
+    num_qubits: int,
+    num_clbits: int,
+    flags: bool,
+    rounds: Rounds,
+) -> "BlockCompiler":
+    """The smaller circuit, of the qubits packed by their gates and of the qubits in order."""
+    packed = pack_blocks(ops, num_qubits, toolkit.code.k)
+    tries = []
+    for slots in dict.fromkeys((tuple(packed), tuple(range(num_qubits)))):
+        tries.append(BlockCompiler(toolkit, ops, slots, num_clbits, flags))
+        tries[-1].run(rounds)
+    return min(tries, key=lambda compiler: sum(map(is_link, compiler.writer.ops)))
 
 
 class BlockCompiler:
     """Writes a whole circuit. After :meth:`run`, ``writer`` and ``outputs`` hold the result."""
 
     def __init__(
-        self, toolkit: Toolkit, ops: Sequence[Op], num_qubits: int, num_clbits: int, flags: bool
+        self,
+        toolkit: Toolkit,
+        ops: Sequence[Op],
+        slots: Sequence[int],
+        num_clbits: int,
+        flags: bool,
     ) -> None:
-        self.toolkit, self.k, self._ops = toolkit, toolkit.code.k, ops
-        self.count = -(-num_qubits // self.k)
+        self.toolkit, self.k = toolkit, toolkit.code.k
+        self._ops = in_layers(ops, slots, self.k) if self.k > 1 else ops
+        self.count = -(-len(slots) // self.k)
         #: Where each logical qubit is now. A swap only changes this.
-        self.slots = pack_blocks(ops, num_qubits, self.k)
+        self.slots = list(slots)
         self.writer = BlockWriter(toolkit, self.count, flags)
         self.outputs = [Parity()] * num_clbits
         self.measures = any(isinstance(op, Measure) for op in ops)
@@ -72,13 +92,17 @@ class BlockCompiler:
         last_write = {op.clbit: i for i, op in enumerate(ops) if isinstance(op, Measure)}
         end = gates[-1] if gates else -1
         finals: list[Measure] = []
-        done = 0
+        done = written = 0
         for i, op in enumerate(ops):
             if isinstance(op, Swap):
                 self.slots[op.a], self.slots[op.b] = self.slots[op.b], self.slots[op.a]
                 continue
             placed = relabel(op, self.slots.__getitem__)
-            if not isinstance(placed, Measure):
+            if i >= written and self._try_layer(ops[i : i + self.k]):
+                written = i + self.k
+            elif i < written:
+                pass
+            elif not isinstance(placed, Measure):
                 self._apply(placed)
             elif i < last_gate.get(qubits_of(op)[0], -1):
                 self._measure(placed, is_kept=last_write[placed.clbit] == i)
@@ -87,8 +111,7 @@ class BlockCompiler:
 
             due: Sequence[int] = ()
             if i < end and rounds == "auto":
-                touched = sorted({slot // self.k for slot in qubits_of(placed)})
-                due = [b for b in touched if writer.load[b] >= _SPACING * writer.round_size]
+                due = writer.due({slot // self.k for slot in qubits_of(placed)})
             elif i < end and rounds == "barriers":
                 is_full = isinstance(op, Barrier) and len(op.qubits) == len(self.slots)
                 due = blocks if is_full else ()
@@ -142,9 +165,10 @@ class BlockCompiler:
     def _controlled(self, gate: Controlled) -> None:
         ends = {gate.a: gate.letter_a, gate.b: gate.letter_b}
         if self.k > 1:
-            self._rotation(Rotation(tuple(ends), tuple(ends.values()), -QUARTER))
-            for slot, letter in ends.items():
-                self._apply(Local(slot, TURN[letter][1]))
+            if not self._try_in_block(gate):
+                self._rotation(Rotation(tuple(ends), tuple(ends.values()), -QUARTER))
+                for slot, letter in ends.items():
+                    self._apply(Local(slot, TURN[letter][1]))
             return
 
         def changes(order: tuple[int, ...]) -> int:
@@ -155,11 +179,47 @@ class BlockCompiler:
         self._align(control, {control: ends[control]}, Z)
         self._align(target, {target: ends[target]}, X)
         self.writer.cnot(control, target)
-        # A negated Pauli on one side is the plain gate, and the other side's Pauli.
-        signs = [self._pulled(slot, ends[slot])[1] for slot in (target, control)]
-        for slot, letter, negative in zip((control, target), (Z, X), signs, strict=True):
-            if negative:
-                self._frame[slot] = THEN[PAULI[letter]][self._frame[slot]]
+        self._fix_signs(gate)
+
+    def _pulled_gate(self, gate: Controlled) -> Controlled:
+        a, letter_a, b, letter_b = gate
+        return Controlled(a, self._pulled(a, letter_a)[0], b, self._pulled(b, letter_b)[0])
+
+    def _fix_signs(self, gate: Controlled) -> None:
+        """A gate with a negated Pauli on one side is the plain gate and the other side's Pauli."""
+        if_b, if_a = self._pulled(*gate[:2])[1], self._pulled(*gate[2:])[1]
+        for slot, letter, is_due in ((*gate[:2], if_a), (*gate[2:], if_b)):
+            if is_due:
+                self._apply(Local(slot, PAULI[letter]))
+
+    def _try_in_block(self, gate: Controlled) -> bool:
+        block, pulled = gate.a // self.k, self._pulled_gate(gate)
+        if gate.b // self.k != block:
+            return False
+        found = self.toolkit.transversal((pulled._replace(a=gate.a % self.k, b=gate.b % self.k),))
+        if found is not None:
+            self.writer.apply_transversal(block, found)
+            self._fix_signs(gate)
+        return found is not None
+
+    def _try_layer(self, ops: Sequence[Op]) -> bool:
+        """Run k gates as one transversal CNOT, if they join each slot of a block to its twin."""
+        if self.k == 1 or not all(isinstance(op, Controlled) for op in ops):
+            return False
+        placed = (relabel(op, self.slots.__getitem__) for op in ops)
+        gates = [op for op in placed if isinstance(op, Controlled)]
+        pairs = set()
+        for a, letter_a, b, letter_b in map(self._pulled_gate, gates):
+            if {letter_a, letter_b} != {X, Z}:
+                return False
+            pairs.add((a, b) if letter_a == Z else (b, a))
+        control, target = (slot // self.k for slot in min(pairs))
+        if pairs != {(control * self.k + i, target * self.k + i) for i in range(self.k)}:
+            return False
+        self.writer.cnot(control, target)
+        for gate in gates:
+            self._fix_signs(gate)
+        return True
 
     def _measure(self, measure: Measure, is_kept: bool) -> None:
         helper = self._copy(measure.qubit)
@@ -188,7 +248,7 @@ class BlockCompiler:
         self._align(block, {measure.qubit: Z for measure in measures}, basis)
         values = self.writer.read_out(block, basis)
         for slot, clbit in measures:
-            clbits = tuple(bits(values[slot % self.k]))
+            clbits = tuple(sorted(values[slot % self.k]))
             self.outputs[clbit] = Parity(clbits, self._pulled(slot, Z)[1])
 
     def _pulled(self, slot: int, letter: int) -> tuple[int, bool]:
@@ -227,8 +287,8 @@ class BlockCompiler:
                 self._frame[slot] = 0
 
     def _try_transversal(self, block: int, cliffords: Mapping[int, int]) -> bool:
-        slots = range(block * self.k, (block + 1) * self.k)
-        gate = self.toolkit.transversal(tuple(cliffords.get(slot, 0) for slot in slots))
+        gates = (Local(slot % self.k, clifford) for slot, clifford in sorted(cliffords.items()))
+        gate = self.toolkit.transversal(tuple(gates))
         if gate is None:
             return False
         self.writer.apply_transversal(block, gate)

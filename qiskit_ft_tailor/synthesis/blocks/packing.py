@@ -1,10 +1,10 @@
-"""Choosing which logical qubits share a block."""
+"""Choosing which logical qubits share a block, and bringing the gates between two together."""
 
 from collections import Counter
 from collections.abc import Sequence
 from itertools import permutations
 
-from qiskit_ft_tailor.algebra.ops import Controlled, Op, Rotation, qubits_of
+from qiskit_ft_tailor.algebra.ops import Controlled, Local, Measure, Op, Rotation, qubits_of
 
 
 def pack_blocks(ops: Sequence[Op], num_qubits: int, k: int) -> list[int]:
@@ -30,3 +30,17 @@ def pack_blocks(ops: Sequence[Op], num_qubits: int, k: int) -> list[int]:
         slots[qubit] = slot
         pull.update(gates[qubit])
     return slots
+
+
+def in_layers(ops: Sequence[Op], slots: Sequence[int], k: int) -> list[Op]:
+    """The operations layer by layer, with those on the same blocks side by side."""
+    levels: Counter[int] = Counter()
+    keys = []
+    for op in ops:
+        wires = [*qubits_of(op), *([-1 - op.clbit] if isinstance(op, Measure) else [])]
+        level = max((levels[wire] for wire in wires), default=0)
+        is_local = isinstance(op, Local)
+        keys.append((level, not is_local, sorted(slots[qubit] // k for qubit in qubits_of(op))))
+        for wire in wires:
+            levels[wire] = level + (not is_local)
+    return [ops[i] for i in sorted(range(len(ops)), key=keys.__getitem__)]

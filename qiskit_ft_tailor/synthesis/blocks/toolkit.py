@@ -6,9 +6,8 @@ from functools import cached_property, lru_cache
 from qiskit_ft_tailor.algebra.frame import CliffordFrame
 from qiskit_ft_tailor.algebra.gates import read_ops
 from qiskit_ft_tailor.algebra.gf2 import solve
-from qiskit_ft_tailor.algebra.local_cliffords import IMAGE
 from qiskit_ft_tailor.algebra.ops import Barrier, Op
-from qiskit_ft_tailor.algebra.paulis import PackedPauli, X, Z
+from qiskit_ft_tailor.algebra.paulis import PackedPauli
 from qiskit_ft_tailor.codes.css_state import css_state, is_css
 from qiskit_ft_tailor.codes.operators import CodeOperators
 from qiskit_ft_tailor.codes.representatives import lightest_representative
@@ -16,7 +15,7 @@ from qiskit_ft_tailor.codes.stabilizer import StabilizerCode, operators_of
 from qiskit_ft_tailor.faults.preparation import read_request
 from qiskit_ft_tailor.solvers.deadline import Deadline
 from qiskit_ft_tailor.synthesis.cliffords.layers import LayeredCircuit
-from qiskit_ft_tailor.synthesis.cliffords.problem import CliffordOp, CliffordProblem
+from qiskit_ft_tailor.synthesis.cliffords.problem import CliffordOp, CliffordProblem, images_of
 from qiskit_ft_tailor.synthesis.preparation.prepare import repeatable_preparation
 from qiskit_ft_tailor.synthesis.routing.graph import Graph
 
@@ -30,7 +29,7 @@ class Toolkit:
     def __init__(self, code: CodeOperators, faults: int) -> None:
         self.code, self.faults = code, faults
         self._preparations: dict[str, list[Op]] = {}
-        self._transversals: dict[tuple[int, ...], Transversal | None] = {}
+        self._transversals: dict[tuple[CliffordOp, ...], Transversal | None] = {}
         self._representatives: dict[PackedPauli, PackedPauli] = {}
 
     def preparation(self, state: str) -> list[Op]:
@@ -47,21 +46,17 @@ class Toolkit:
             self._representatives[logical] = lightest_representative(self.code, physical)
         return self._representatives[logical]
 
-    def transversal(self, cliffords: tuple[int, ...]) -> Transversal | None:
-        """One-qubit gates that apply a one-qubit Clifford to each logical qubit, if any do."""
-        if cliffords not in self._transversals:
-            self._transversals[cliffords] = self._find_transversal(cliffords)
-        return self._transversals[cliffords]
+    def transversal(self, gates: tuple[CliffordOp, ...]) -> Transversal | None:
+        """One-qubit gates that apply these logical gates, if any do."""
+        if gates not in self._transversals:
+            self._transversals[gates] = self._find_transversal(gates)
+        return self._transversals[gates]
 
-    def _find_transversal(self, cliffords: tuple[int, ...]) -> Transversal | None:
-        code = self.code
-        images = []
-        for letter in (X, Z):
-            for qubit, clifford in enumerate(cliffords):
-                image, negative = IMAGE[clifford][letter]
-                pauli = PackedPauli.of((qubit,), (image,))
-                images.append(pauli.negated() if negative else pauli)
-        problem = CliffordProblem(code, tuple(images))
+    def _find_transversal(self, gates: tuple[CliffordOp, ...]) -> Transversal | None:
+        code, logical = self.code, CliffordFrame(range(self.code.k))
+        for gate in gates:
+            logical.append(gate)
+        problem = CliffordProblem(code, images_of(logical, code.k))
         layers = LayeredCircuit(problem, self._graph, 0, 1)
         with layers.formula:
             if not layers.solve(0, Deadline()):

@@ -2,14 +2,14 @@
 
 Nothing is corrected on the device. Each check compares a stabilizer with the value that earlier
 measurements predict, so that a fault trips only the checks next to it in time.
-
-A set of classical bits is held as the bits of an integer.
 """
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property, reduce
+from operator import xor
 
-from qiskit_ft_tailor.algebra.gf2 import bits, combine
+from qiskit_ft_tailor.algebra.gf2 import bits
 from qiskit_ft_tailor.algebra.local_cliffords import PAULI, H
 from qiskit_ft_tailor.algebra.ops import (
     Angle,
@@ -32,6 +32,15 @@ from qiskit_ft_tailor.synthesis.watch import Watch
 
 #: The block that syndrome rounds use up.
 _SCRATCH = -1
+#: A round is due when a block's gates have added this many times the faults of a round. Error goes
+#: as (gates + round)^2 / gates, which is flat from 1 to 2, and fewer rounds keep more shots.
+_SPACING = 2
+
+_Bits = frozenset[int]
+
+
+def _sum(sets: Sequence[_Bits], selection: int) -> _Bits:
+    return reduce(xor, (sets[i] for i in bits(selection)), frozenset())
 
 
 class BlockWriter:
@@ -50,7 +59,9 @@ class BlockWriter:
         self._ancillas: list[int] = []
         self._measured: set[int] = set()
         #: The bits whose parity each stabilizer of each block should have.
-        self._expected: dict[int, list[int]] = {}
+        self._expected: dict[int, list[_Bits]] = {}
+        #: For each data block, those that CNOTs have joined it to since their last round.
+        self._groups = {block: {block} for block in range(count)}
         #: Blocks in which one fault may have left a logical error that only one type of check sees.
         self._suspect: set[int] = set()
 
@@ -70,7 +81,7 @@ class BlockWriter:
                 self._discard_on(places[op.qubit])
             else:
                 self.ops.append(relabel(op, places.__getitem__))
-        self._expected[block] = [0] * len(self.code.stabilizers)
+        self._expected[block] = [frozenset()] * len(self.code.stabilizers)
         self._suspect.discard(block)
         self.load[block] = 0
 
@@ -81,7 +92,7 @@ class BlockWriter:
     def apply_transversal(self, block: int, gate: Transversal) -> None:
         ops, sources = gate
         self.ops += [relabel(op, self.qubits(block).__getitem__) for op in ops]
-        self._expected[block] = [combine(self._expected[block], source) for source in sources]
+        self._expected[block] = [_sum(self._expected[block], source) for source in sources]
 
     def cnot(self, control: int, target: int) -> None:
         """CNOT from each logical qubit of one block to the same one of another."""
@@ -92,6 +103,11 @@ class BlockWriter:
             self._expected[changed][i] ^= self._expected[other][i]
         for block in (control, target):
             self.load[block] += self.code.n
+        groups = self._groups
+        if control in groups and target in groups and groups[control] is not groups[target]:
+            small, large = sorted((groups[control], groups[target]), key=len)
+            large |= small
+            groups.update(dict.fromkeys(small, large))
         if not self._suspect.isdisjoint((control, target)):
             self._suspect.update((control, target))
 
@@ -118,25 +134,40 @@ class BlockWriter:
         qubits = tuple(qubit for block in blocks for qubit in self.qubits(block))
         self.ops.append(barrier._replace(qubits=qubits))
 
-    @property
-    def round_size(self) -> int:
-        """About the two-qubit gates of a syndrome round."""
-        return 2 * (self.code.n + sum(map(is_link, self.toolkit.preparation("0"))))
+    def due(self, blocks: Iterable[int]) -> list[int]:
+        """The blocks that should have a round now, after a gate on these.
+
+        Joined blocks have theirs together, so that no check reaches back past the last round.
+        """
+        due: set[int] = set()
+        for block in blocks:
+            group, load = self._groups[block], self.load[block]
+            if load < self._interval:
+                continue
+            mean = sum(self.load[member] for member in group) / len(group)
+            if max(mean, load / 2) >= self._interval:
+                due |= group
+        return sorted(due)
+
+    @cached_property
+    def _interval(self) -> int:
+        return _SPACING * 2 * (self.code.n + sum(map(is_link, self.toolkit.preparation("0"))))
 
     def round(self, block: int) -> None:
         """Steane's syndrome round, which is transversal and so keeps the distance."""
         self._extract(block, Z)
         self._extract(block, X)
+        self._groups[block] = {block}
         self._suspect.discard(block)
         self.load[block] = 0
 
-    def read_out(self, block: int, letter: int) -> list[int]:
+    def read_out(self, block: int, letter: int) -> list[_Bits]:
         """Measure every qubit along X or Z; give the bits of each logical operator of that type."""
         if block in self._suspect:
             self._extract(block, X + Z - letter)
         clbits = self._measure_block(block, letter)
         logicals = self.code.logical_x if letter == X else self.code.logical_z
-        return [combine(clbits, logical.x | logical.z) for logical in logicals]
+        return [_sum(clbits, logical.x | logical.z) for logical in logicals]
 
     def _extract(self, block: int, letter: int) -> None:
         """Measure the stabilizers of one type through a freshly prepared block."""
@@ -146,14 +177,14 @@ class BlockWriter:
         for i in self._of_type(letter):
             self._expected[block][i] = self._expected[_SCRATCH][i]
 
-    def _measure_block(self, block: int, letter: int) -> list[int]:
+    def _measure_block(self, block: int, letter: int) -> list[_Bits]:
         if letter == X:
             self.ops += [Local(qubit, H) for qubit in self.qubits(block)]
-        clbits = [1 << self._measure(qubit) for qubit in self.qubits(block)]
+        clbits = [frozenset({self._measure(qubit)}) for qubit in self.qubits(block)]
         for i in self._of_type(letter):
             stabilizer = self.code.stabilizers[i]
-            value = combine(clbits, stabilizer.x | stabilizer.z)
-            self.checks.append(tuple(bits(value ^ self._expected[block][i])))
+            value = _sum(clbits, stabilizer.x | stabilizer.z)
+            self.checks.append(tuple(sorted(value ^ self._expected[block][i])))
             self._expected[block][i] = value
         return clbits
 

@@ -1,0 +1,78 @@
+"""Blocks of error-correcting codes, sampled in Stim and corrected by decode(correct=True)."""
+
+import argparse
+import random
+import time
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.primitives import BitArray
+
+from benchmarks.circuits import mirrored
+from benchmarks.preparation import named
+from qiskit_ft_tailor import certify, decode, generate_ft_pass_manager, to_stim
+
+STRENGTHS = {
+    "steane": (2.5e-4, 5e-4, 1e-3, 2e-3),
+    "surface_3": (2.5e-4, 5e-4, 1e-3, 2e-3),
+    "color_17": (1e-3, 1.5e-3, 2e-3, 3e-3),
+}
+BATCH = 100_000
+
+
+def clifford_circuit(size, gates, seed=1):
+    rng, circuit = random.Random(seed), QuantumCircuit(size)
+    for _ in range(gates):
+        name = rng.choice(("h", "s", "cx", "cx"))
+        getattr(circuit, name)(*rng.sample(range(size), 2 if name == "cx" else 1))
+    return circuit
+
+
+def sample(physical, p, errors, most_shots):
+    """The wrong shots, the accepted ones and all, of a circuit that should read 0."""
+    sampler = to_stim(physical, p=p).compile_sampler(seed=1)
+    order = [physical.find_bit(i.clbits[0]).index for i in physical.data if i.name == "measure"]
+    wrong = accepted = shots = 0
+    while wrong < errors and shots < most_shots:
+        bits = sampler.sample(BATCH)[:, np.argsort(order)]
+        result = decode(physical, BitArray.from_bool_array(bits, order="little"), correct=True)
+        wrong += sum(count for key, count in result.counts.items() if "1" in key)
+        accepted, shots = accepted + result.accepted, shots + BATCH
+    return wrong, accepted, shots
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--errors", type=int, default=150, help="to collect at each point")
+    parser.add_argument("--max-shots", type=int, default=2_000_000)
+    args = parser.parse_args()
+    logical = mirrored(clifford_circuit(3, 5, seed=3))
+    print("| code | qubits | two-qubit gates | distance | error | acceptance | slope |")
+    print("|---" * 7 + "|")
+    for name, strengths in STRENGTHS.items():
+        physical = generate_ft_pass_manager(code=named(name), protection="max").run(logical)
+        runs = {p: sample(physical, p, args.errors, args.max_shots) for p in strengths}
+        wrong, accepted, _ = np.array(list(runs.values())).T
+        (slope, _), spread = np.polyfit(
+            np.log(strengths), np.log(wrong / accepted), 1, w=np.sqrt(wrong), cov="unscaled"
+        )
+        bad, kept, shots = runs[1e-3]
+        gates = sum(len(i.qubits) == 2 and i.name != "barrier" for i in physical.data)
+        print(
+            f"| {name} | {physical.num_qubits} | {gates} | {certify(physical).distance} | "
+            f"{bad / kept:.1e} | {kept / shots:.2f} | {slope:.2f} ± {spread[0, 0] ** 0.5:.2f} |",
+            flush=True,
+        )
+
+    manager, seconds = generate_ft_pass_manager(code="steane", protection="max"), []
+    manager.run(logical)
+    for gates in (1000, 10_000):
+        large = clifford_circuit(100, gates).measure_all(inplace=False)
+        start = time.perf_counter()
+        manager.run(large)
+        seconds.append(time.perf_counter() - start)
+    print(f"\n100 Steane blocks: {seconds[0]:.1f} s for 1000 gates, {seconds[1]:.1f} s for 10,000")
+
+
+if __name__ == "__main__":
+    main()
