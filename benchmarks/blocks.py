@@ -15,7 +15,7 @@ from qiskit_ft_tailor import certify, decode, generate_ft_pass_manager, to_stim
 STRENGTHS = {
     "steane": (2.5e-4, 5e-4, 1e-3, 2e-3),
     "surface_3": (2.5e-4, 5e-4, 1e-3, 2e-3),
-    "color_17": (1e-3, 1.5e-3, 2e-3, 3e-3),
+    "color_17": (5e-4, 7e-4, 1e-3, 1.4e-3),
 }
 BATCH = 100_000
 
@@ -43,8 +43,8 @@ def sample(physical, p, errors, most_shots):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--errors", type=int, default=150, help="to collect at each point")
-    parser.add_argument("--max-shots", type=int, default=2_000_000)
+    parser.add_argument("--errors", type=int, default=200, help="to collect at each point")
+    parser.add_argument("--max-shots", type=int, default=20_000_000)
     args = parser.parse_args()
     logical = mirrored(clifford_circuit(3, 5, seed=3))
     print("| code | qubits | two-qubit gates | distance | error | acceptance | slope |")
@@ -66,12 +66,12 @@ def main():
 
     manager, seconds = generate_ft_pass_manager(code="steane", protection="max"), []
     manager.run(logical)
-    for gates in (1000, 10_000):
+    for gates in (3000, 30_000):
         large = clifford_circuit(100, gates).measure_all(inplace=False)
         start = time.perf_counter()
         manager.run(large)
         seconds.append(time.perf_counter() - start)
-    print(f"\n100 Steane blocks: {seconds[0]:.1f} s for 1000 gates, {seconds[1]:.1f} s for 10,000")
+    print(f"\n100 Steane blocks: {seconds[0]:.1f} s for 3000 gates, {seconds[1]:.1f} s for 30,000")
 
 
 if __name__ == "__main__":

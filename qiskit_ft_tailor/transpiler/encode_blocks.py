@@ -10,7 +10,7 @@ from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import PassManagerConfig, TransformationPass, TranspilerError
 
 from qiskit_ft_tailor.codes.stabilizer import StabilizerCode
-from qiskit_ft_tailor.faults.certificate import certify_encoding
+from qiskit_ft_tailor.faults.certificate import Certificate, certify_encoding
 from qiskit_ft_tailor.faults.encoding import Blocks, Encoding, digest
 from qiskit_ft_tailor.faults.noise import Noise
 from qiskit_ft_tailor.synthesis.blocks.compiler import compile_blocks
@@ -69,20 +69,26 @@ class EncodeBlocks(TransformationPass):
                 blocks=Blocks(code, tuple(compiler.slots), tuple(writer.discards)),
             )
 
-        def first_order(routed: Routed) -> float:
-            return certify_encoding(*build(routed), routed.ends_at, Noise()).first_order
+        def judge(routed: Routed) -> Certificate:
+            return certify_encoding(*build(routed), routed.ends_at, Noise())
 
         routed = route_with_qiskit(writer.ops, width, config, self._level)
         physical, encoding = build(routed)
         if is_sparse(graph):
-            free = first_order(Routed(writer.ops, list(range(width)), None))
-            if (found := first_order(routed)) > 1.1 * free + 1e-9:
-                text = (
-                    f"Routing swaps live qubits, which raises c1 from {free:.4g} to {found:.4g}. "
-                    "Only a single Iceberg block is routed so as to keep its protection."
-                )
-                encoding = replace(encoding, notes=(text,))
+            free = judge(Routed(writer.ops, list(range(width)), None))
+            encoding = replace(encoding, notes=_routing_losses(free, judge(routed)))
         return Encoded(physical, encoding, routed, encoding.notes)
+
+
+def _routing_losses(free: Certificate, routed: Certificate) -> tuple[str, ...]:
+    if routed.first_order > 1.1 * free.first_order + 1e-9:
+        loss = f"raises c1 from {free.first_order:.4g} to {routed.first_order:.4g}"
+    elif routed.distance.is_proved and routed.distance.faults < free.distance.faults:
+        loss = f"lowers the fault distance from {free.distance} to {routed.distance}"
+    else:
+        return ()
+    advice = "Only a single Iceberg block is routed so as to keep its protection."
+    return (f"Routing swaps live qubits, which {loss}. {advice}",)
 
 
 class EncodeBest(TransformationPass):

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from qiskit import QuantumCircuit, qpy
 from qiskit.circuit import Parameter
 from qiskit.primitives import BitArray
-from qiskit.quantum_info import Clifford, Pauli, Statevector, random_clifford
+from qiskit.quantum_info import Clifford, Pauli, SparsePauliOp, Statevector, random_clifford
 from qiskit.transpiler import CouplingMap, TranspilerError
 from qiskit_aer import AerSimulator
 
@@ -27,6 +27,8 @@ from qiskit_ft_tailor import (
     get_code,
     to_stim,
 )
+from qiskit_ft_tailor.algebra.ops import Controlled, Rotation
+from qiskit_ft_tailor.synthesis.blocks.ladders import without_ladders
 from tests.oracles import (
     CZ_BASIS,
     Dense,
@@ -354,6 +356,60 @@ def test_routing_is_right_and_says_what_it_lost():
     assert_on_map(physical, grid)
     assert run(physical, 0, 10).counts == {"00": 10}
     assert certify(physical).first_order == pytest.approx(stim_first_order(physical), rel=1e-3)
+
+
+def test_routing_says_when_the_distance_falls():
+    with pytest.warns(UserWarning, match=r"lowers the fault distance from 3 .* to 2"):
+        physical = encode(there_and_back(2, 3), "steane", coupling_map=CouplingMap.from_grid(4, 4))
+    assert certify(physical).distance.faults < 3
+
+
+def test_a_code_of_distance_one_is_carried_and_not_called_protected():
+    repetition = CSSCode([[0, 0, 0]], [[1, 1, 0], [0, 1, 1]])
+    physical = encode(there_and_back(2, seed=3), repetition)
+    assert run(physical, 0, 5).counts == {"00": 5}
+    assert not certify(physical).is_fault_tolerant
+
+
+def test_a_ladder_is_one_rotation():
+    ladder, plain = QuantumCircuit(3), QuantumCircuit(3)
+    ladder.cx([0, 1], [1, 2])
+    ladder.rz(0.3, 2)
+    ladder.cx([1, 0], [2, 1])
+    # The blocks' preparations, and one flagged rotation of weight 9.
+    assert (
+        two_qubit_gates(encode(ladder, "steane")) <= two_qubit_gates(encode(plain, "steane")) + 21
+    )
+
+
+@given(seeds)
+def test_ladders_keep_the_operator(seed):
+    rng = np.random.default_rng(seed)
+    ops = []
+    for _ in range(6):
+        rungs = [
+            Controlled(int(a), int(rng.integers(1, 4)), int(b), int(rng.integers(1, 4)))
+            for a, b in (rng.choice(3, 2, replace=False) for _ in range(rng.integers(3)))
+        ]
+        turns = [Rotation((int(q),), (int(rng.integers(1, 4)),), 0.7) for q in rng.choice(3, 2)]
+        ops += [*rungs, *turns[: rng.integers(3)], *rungs[::-1]]
+
+    def matrix(ops):
+        def pauli(qubits, letters):
+            label = "".join("IXZY"[letter] for letter in letters)
+            return SparsePauliOp.from_sparse_list([(label, qubits, 1)], 3).to_matrix()
+
+        total = one = np.eye(8)
+        for op in ops:
+            if isinstance(op, Rotation):
+                axis = pauli(op.qubits, op.letters)
+                total = (np.cos(op.angle / 2) * one - 1j * np.sin(op.angle / 2) * axis) @ total
+            else:
+                a, b = pauli([op.a], [op.letter_a]), pauli([op.b], [op.letter_b])
+                total = (one - (one - a) @ (one - b) / 2) @ total
+        return total
+
+    assert np.allclose(matrix(without_ladders(ops)), matrix(ops))
 
 
 @pytest.mark.parametrize(

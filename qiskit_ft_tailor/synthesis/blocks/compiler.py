@@ -35,6 +35,7 @@ from qiskit_ft_tailor.algebra.ops import (
 )
 from qiskit_ft_tailor.algebra.paulis import LETTERS, PackedPauli, X, Z
 from qiskit_ft_tailor.faults.encoding import Parity
+from qiskit_ft_tailor.synthesis.blocks.ladders import without_ladders
 from qiskit_ft_tailor.synthesis.blocks.packing import in_layers, pack_blocks
 from qiskit_ft_tailor.synthesis.blocks.toolkit import Toolkit
 from qiskit_ft_tailor.synthesis.blocks.writer import BlockWriter
@@ -53,6 +54,7 @@ def compile_blocks(
     rounds: Rounds,
 ) -> "BlockCompiler":
     """The smaller circuit, of the qubits packed by their gates and of the qubits in order."""
+    ops = without_ladders(ops)
     packed = pack_blocks(ops, num_qubits, toolkit.code.k)
     tries = []
     for slots in dict.fromkeys((tuple(packed), tuple(range(num_qubits)))):

@@ -112,7 +112,7 @@ def repeatable_preparation(code: CodeOperators, state: str, faults: int) -> Gadg
     """A short search that is bounded by work, and so gives one circuit on every machine."""
     target = css_state(code, state)
     search = _Search(target, faults, "gates", random.Random(0), Deadline(), None)
-    for _ in range(_SHORT_WALKS[faults]):
+    for _ in range(_SHORT_WALKS[faults] if search.best.gates else 0):
         search.walk(search.deadline, _SHORT_PATIENCE)
     circuit = network_circuit(search.best, target, reuse=True)
     return preparation_gadget(code, state, target, circuit, faults, False)
