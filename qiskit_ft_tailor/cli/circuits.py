@@ -14,6 +14,7 @@ from qiskit_ft_tailor.faults.encoding import Encoding
 from qiskit_ft_tailor.synthesis.native_gates import DEFAULT_GATES
 from qiskit_ft_tailor.transpiler.pass_manager import generate_ft_pass_manager
 
+_STIM_SHOTS = 200_000
 _CONTROL_FLOW = ("if_else", "switch_case", "for_loop")
 
 
@@ -50,6 +51,7 @@ def _encode(logical: QuantumCircuit, args: Namespace) -> QuantumCircuit:
         optimization_level=args.optimization_level,
         seed_transpiler=args.seed,
         code=args.code,
+        block_size=args.block_size,
         protection=args.protection,
         syndrome_rounds=args.rounds,
         noise_strength=args.noise,
@@ -90,35 +92,44 @@ def run_command(args: Namespace) -> None:
     for label, size in (("two-qubit gates", 2), ("one-qubit gates", 1)):
         _row(label, [_count_gates(circuit, size) for circuit in pair])
     _row("depth", [circuit.depth() for circuit in pair])
-    if physical.num_qubits <= args.max_qubits:
+    certificate = certify(physical, p=args.noise)
+    if (physical if certificate.rotations else plain).num_qubits <= args.max_qubits:
         _simulate(plain, physical, args)
     else:
         print(
             f"\nNot simulated: {physical.num_qubits} qubits is over --max-qubits {args.max_qubits}."
         )
-    print(f"\n{certify(physical, p=args.noise)}")
+    print(f"\n{certificate}")
 
 
 def _simulate(plain: QuantumCircuit, physical: QuantumCircuit, args: Namespace) -> None:
     from qiskit_ft_tailor.experiments.aer import outcome_probabilities
-    from qiskit_ft_tailor.experiments.comparison import score
+    from qiskit_ft_tailor.experiments.comparison import sampled_score, score
 
     ideal = outcome_probabilities(plain, p=0, shots=args.shots, seed=args.seed)
     # Aer seeds shot i with seed + i, so independent runs need seeds that far apart.
-    scores = [
-        score(circuit, ideal, p=p, shots=args.shots, seed=args.seed + i * args.shots)
-        for i, (circuit, p) in enumerate(
-            ((plain, args.noise), (physical, args.noise), (plain, 0)), 1
-        )
-    ]
-    _row("error", ["all rejected" if s.error is None else f"{s.error:.4f}" for s in scores[:2]])
-    _row("acceptance", [f"{s.acceptance:.3f}" for s in scores[:2]])
+    unencoded, noiseless = (
+        score(plain, ideal, p=p, shots=args.shots, seed=args.seed + i * args.shots)
+        for i, p in ((1, args.noise), (3, 0))
+    )
+    options = {"shots": args.shots, "seed": args.seed + 2 * args.shots, "correct": args.correct}
+    in_stim = physical.num_qubits > args.max_qubits
+    if in_stim:
+        options["shots"] = max(args.shots, _STIM_SHOTS)
+        noiseless = sampled_score(physical, ideal, p=0, **options)
+    encoded = (sampled_score if in_stim else score)(physical, ideal, p=args.noise, **options)
+    scores = [unencoded, encoded]
+    _row("error", ["all rejected" if s.error is None else f"{s.error:.4f}" for s in scores])
+    _row("acceptance", [f"{s.acceptance:.3f}" for s in scores])
     print(
         f"\nAer, {args.shots} shots, standard noise at p = {args.noise:g}. Error is the total "
         "variation distance\nof the accepted shots from the noiseless distribution."
     )
-    if (floor := scores[2].error) and floor > 1e-9:
-        print(f"Mid-circuit results are sampled, which alone gives an error of {floor:.4f}.")
+    if in_stim:
+        print(f"The encoded circuit ran in Stim instead, for {options['shots']} shots.")
+    if (floor := noiseless.error) and floor > 1e-9:
+        what = "Its results" if in_stim else "Mid-circuit results"
+        print(f"{what} are sampled, which alone gives an error of {floor:.4f}.")
 
 
 def _count_gates(circuit: QuantumCircuit, size: int) -> int:

@@ -29,10 +29,15 @@ def _rounds(text: str) -> int | str:
     return int(text) if text.isdecimal() else text
 
 
+def _block_size(text: str) -> int | str:
+    return text if text == "auto" else _at_least(4)(text)
+
+
 def _add_encoding_options(parser: ArgumentParser, noise_help: str) -> None:
     add = parser.add_argument
     add("--basis", type=lambda text: text.replace(",", " ").split(), help="such as cz,rz,sx,x")
     add("--code", default="iceberg", help="a CSS code's name or file (default iceberg)")
+    add("--block-size", type=_block_size, metavar="N", help="of several Iceberg blocks, or auto")
     add("--protection", choices=("none", "auto", "max"), default="auto")
     add("--rounds", type=_rounds, default="auto", help="syndrome rounds: N, auto or barriers")
     add("--noise", type=_strength, default=1e-3, metavar="P", help=f"{noise_help} (default 0.001)")
@@ -83,6 +88,9 @@ def _parser() -> ArgumentParser:
     _add_encoding_options(run, "strength of the standard noise model")
     run.add_argument("--shots", type=_at_least(1), default=4000)
     run.add_argument(
+        "--correct", action="store_true", help="correct errors, and reject fewer shots"
+    )
+    run.add_argument(
         "--max-qubits", type=int, default=16, help="simulate up to this many qubits (default 16)"
     )
 
@@ -112,7 +120,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.showwarning = lambda text, *_: print(f"warning: {text}", file=sys.stderr)
             getattr(import_module(f"qiskit_ft_tailor.cli.{module}"), function)(args)
-    except (ValueError, QiskitError) as error:
+    except (ValueError, QiskitError, ImportError) as error:
         print(f"ft-tailor: {getattr(error, 'message', error)}", file=sys.stderr)
         return 2
     except BrokenPipeError:

@@ -3,11 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.primitives import BitArray
 
-from qiskit_ft_tailor.decoding.decode import decode
+from qiskit_ft_tailor.decoding.decode import DecodedResult, decode
 from qiskit_ft_tailor.experiments.aer import outcome_probabilities
 from qiskit_ft_tailor.faults.encoding import METADATA_KEY
+from qiskit_ft_tailor.faults.stim_export import to_stim
 
 #: Probabilities are decoded as the counts of this many shots.
 _SCALE = 10**15
@@ -26,13 +29,39 @@ def total_variation(a: Mapping[int, float], b: Mapping[int, float]) -> float:
 
 
 def score(
-    circuit: QuantumCircuit, ideal: Mapping[int, float], *, p: float, shots: int, seed: int | None
+    circuit: QuantumCircuit,
+    ideal: Mapping[int, float],
+    *,
+    p: float,
+    shots: int,
+    seed: int | None,
+    correct: bool = False,
 ) -> Score:
     """Simulate a circuit, decode it if it is encoded, and compare it with the ideal results."""
     found = outcome_probabilities(circuit, p=p, shots=shots, seed=seed)
     if METADATA_KEY not in circuit.metadata:
         return Score(total_variation(found, ideal), 1.0)
-    result = decode(circuit, {key: round(chance * _SCALE) for key, chance in found.items()})
+    counts = {key: round(chance * _SCALE) for key, chance in found.items()}
+    return _scored(decode(circuit, counts, correct=correct), ideal)
+
+
+def sampled_score(
+    physical: QuantumCircuit,
+    ideal: Mapping[int, float],
+    *,
+    p: float,
+    shots: int,
+    seed: int | None,
+    correct: bool = False,
+) -> Score:
+    """The same for an encoded Clifford circuit of any size, from plain shots in Stim."""
+    records = to_stim(physical, p=p).compile_sampler(seed=seed).sample(shots)
+    order = [physical.find_bit(i.clbits[0]).index for i in physical.data if i.name == "measure"]
+    bits = BitArray.from_bool_array(records[:, np.argsort(order)], order="little")
+    return _scored(decode(physical, bits, correct=correct), ideal)
+
+
+def _scored(result: DecodedResult, ideal: Mapping[int, float]) -> Score:
     accepted = result.accepted
     if not accepted:
         return Score(None, 0.0)

@@ -12,8 +12,9 @@ from qiskit.transpiler import Target
 from qiskit_ft_tailor.algebra.gates import read_instructions
 from qiskit_ft_tailor.algebra.paulis import PackedPauli, label_of
 from qiskit_ft_tailor.codes.operators import CodeOperators
+from qiskit_ft_tailor.faults.census import detected_faults
 from qiskit_ft_tailor.faults.encoding import Encoding, code_qubits
-from qiskit_ft_tailor.faults.engine import Claim, Leak, Site, analyse, detected_faults
+from qiskit_ft_tailor.faults.engine import Claim, Leak, Site, analyse
 from qiskit_ft_tailor.faults.fault_distance import FaultDistance, fault_distance
 from qiskit_ft_tailor.faults.noise import DEFAULT_STRENGTH, Noise, standard_weight
 

@@ -21,7 +21,7 @@ from typing import NamedTuple
 
 import stim
 
-from qiskit_ft_tailor.algebra.gf2 import Span, bits, dependencies, pack, transpose
+from qiskit_ft_tailor.algebra.gf2 import Span, bits, pack
 from qiskit_ft_tailor.algebra.local_cliffords import IMAGE
 from qiskit_ft_tailor.algebra.ops import (
     Barrier,
@@ -102,14 +102,14 @@ class Analysis:
 
 def analyse(sites: Sequence[Site], num_qubits: int, claim: Claim, noise: Noise) -> Analysis:
     """Find every single fault that is harmful and trips no check."""
-    sweep = _Sweep(num_qubits, claim, noise, Span())
+    sweep = Sweep(num_qubits, claim, noise, Span())
     sweep.run(sites)
     doubt = sweep.doubt
     doubt.add(_tripped_without_faults(sites, num_qubits, claim))
     for clbit in sweep.unwritten:
         doubt.add(sweep.unwritten[clbit] & sweep.check_mask)
     if len(doubt):
-        sweep = _Sweep(num_qubits, claim, noise, doubt)
+        sweep = Sweep(num_qubits, claim, noise, doubt)
         sweep.run(sites)
     analysis = sweep.analysis
     analysis.broken_checks = sorted({check for pattern in doubt for check in bits(pattern)})
@@ -118,34 +118,6 @@ def analyse(sites: Sequence[Site], num_qubits: int, claim: Claim, noise: Noise) 
     leaks = [leak for s, found in sweep.unseen.items() if not harmless[s] for leak in found]
     analysis.leaks = sorted(leaks)
     return analysis
-
-
-def certain_parities(sites: Sequence[Site], num_qubits: int, claim: Claim) -> list[int]:
-    """A basis of the sets of outputs, and then logicals, whose parity is fixed without faults."""
-    sweep = _Sweep(num_qubits, claim, Noise(), Span())
-    sweep.run(sites)
-    count, size = sweep.check_mask.bit_length(), len(claim.outputs) + len(claim.logicals)
-    random = [signature >> count & (1 << size) - 1 for signature in sweep.gauge]
-    return sorted(dependencies(transpose(random, size)))
-
-
-def detected_faults(
-    sites: Sequence[Site], num_qubits: int, claim: Claim, noise: Noise
-) -> dict[tuple[int, int], float]:
-    """The chance of each pair of tripped checks and harm, over the single faults that trip any.
-
-    Harm has a bit for each output, logical and rotation, in that order. Faults that differ by the
-    gauge have the same harm, which holds no rotation's bit unless they all do.
-    """
-    sweep = _Census(num_qubits, claim, noise, Span())
-    sweep.run(sites)
-    count = sweep.check_mask.bit_length()
-    gauge = Span(signature >> count for signature in sweep.gauge)
-    faults: dict[tuple[int, int], float] = defaultdict(float)
-    for signature, rate in sweep.rates.items():
-        if syndrome := signature & sweep.check_mask:
-            faults[syndrome, gauge.reduce(signature >> count)] += rate
-    return faults
 
 
 class Signatures:
@@ -204,7 +176,7 @@ def letters_at(index: int, num_qubits: int) -> tuple[int, ...]:
     return tuple(index >> 2 * i & 3 for i in range(num_qubits))
 
 
-class _Sweep:
+class Sweep:
     """One pass from the end of a circuit to its start.
 
     ``untrusted`` holds the patterns of checks that may fire without any fault. A fault with such a
@@ -320,22 +292,6 @@ class _Sweep:
             letters = letters_at(entry, len(qubits))
             if signature := self.now.of(qubits, letters):
                 self.unseen[signature].append(Leak(index, name, qubits, letters, share))
-
-
-class _Census(_Sweep):
-    """A sweep that keeps the total chance of every signature."""
-
-    def __init__(self, num_qubits: int, claim: Claim, noise: Noise, untrusted: Span) -> None:
-        super().__init__(num_qubits, claim, noise, untrusted)
-        self.rates: dict[int, float] = defaultdict(float)
-
-    def _flip(self, index: int, name: str, qubit: int, signature: int) -> None:
-        self.rates[signature] += self.noise.rate(name, (qubit,))
-
-    def _depolarize(self, index: int, name: str, qubits: tuple[int, ...]) -> None:
-        signatures = self.now.table(qubits)[1:]
-        for signature in signatures:
-            self.rates[signature] += self.noise.rate(name, qubits) / len(signatures)
 
 
 def _tripped_without_faults(sites: Sequence[Site], num_qubits: int, claim: Claim) -> int:

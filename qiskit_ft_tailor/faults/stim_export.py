@@ -11,9 +11,9 @@ from qiskit_ft_tailor.algebra.gf2 import bits
 from qiskit_ft_tailor.algebra.ops import Barrier, Measure, Reset, is_clifford
 from qiskit_ft_tailor.algebra.paulis import product
 from qiskit_ft_tailor.algebra.stim_text import pauli_targets, stim_line
+from qiskit_ft_tailor.faults.census import certain_parities
 from qiskit_ft_tailor.faults.certificate import claim_of, sites_of
 from qiskit_ft_tailor.faults.encoding import Encoding, code_qubits
-from qiskit_ft_tailor.faults.engine import certain_parities
 from qiskit_ft_tailor.faults.noise import INITIALISATION, Noise
 
 

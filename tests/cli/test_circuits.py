@@ -40,6 +40,18 @@ def row(report, label):
     return [float(cell) for cell in re.search(rf"^{label} +(\S+) +(\S+)$", report, re.M).groups()]
 
 
+def test_a_large_code_is_sampled_and_corrected(source, capsys):
+    path, kept = source(SECOND + "cx q[0], q[1];\nh q[0];"), []
+    for flags in ([], ["--correct"]):
+        assert main(["run", path, "--code", "hamming", "--max-qubits", "4", *flags]) == 0
+        report = capsys.readouterr().out
+        unencoded, encoded = row(report, "error")
+        assert encoded < unencoded
+        assert "1 x the [[15, 7]] code" in report and "in Stim" in report
+        kept.append(row(report, "acceptance")[1])
+    assert kept[0] < kept[1]
+
+
 def test_the_example_shows_a_gain(capsys):
     assert main(["run", "--shots", "1000"]) == 0
     report = capsys.readouterr().out
