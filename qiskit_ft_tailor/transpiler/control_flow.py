@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from qiskit import ClassicalRegister, QuantumCircuit
-from qiskit.circuit import CASE_DEFAULT, Clbit
+from qiskit.circuit import CASE_DEFAULT, Clbit, Parameter
 from qiskit.circuit.classical import expr, types
 
 from qiskit_ft_tailor.algebra.gates import UnsupportedInstruction, read_instruction
@@ -57,6 +57,16 @@ def flatten(
                         "Move it out of the branch."
                     )
                 yield Guarded(op, guards)
+
+
+def loop_indices(circuit: QuantumCircuit) -> Iterator[Parameter]:
+    """The loops' own parameters, which Qiskit 2.2 lists among the circuit's."""
+    for item in circuit.data if circuit.has_control_flow_op() else ():
+        if item.is_control_flow():
+            if item.name == "for_loop" and item.operation.params[1] is not None:
+                yield item.operation.params[1]
+            for block in item.operation.blocks:
+                yield from loop_indices(block)
 
 
 def _branches(operation: Any, index: Mapping[Clbit, int]) -> Iterator[tuple[Guard, QuantumCircuit]]:

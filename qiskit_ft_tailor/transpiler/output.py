@@ -16,6 +16,7 @@ from qiskit_ft_tailor.faults.encoding import (
     Encoding,
 )
 from qiskit_ft_tailor.synthesis.lowering import lower
+from qiskit_ft_tailor.transpiler.control_flow import loop_indices
 from qiskit_ft_tailor.transpiler.device import gate_set
 from qiskit_ft_tailor.transpiler.routing import Routed
 from qiskit_ft_tailor.transpiler.widening import adopt_qubits
@@ -61,8 +62,9 @@ def published(properties: PropertySet, logical: QuantumCircuit, encoded: Encoded
     for text in encoded.warnings:
         warnings.warn(f"Circuit {logical.name!r}: {text}", stacklevel=3)
     physical.metadata = {**logical.metadata, METADATA_KEY: encoding.to_json()}
+    unused = set(logical.parameters).difference(physical.parameters, loop_indices(logical))
     # A parameter that no gate needs any more must still be there to be bound.
-    physical.global_phase = sum(set(logical.parameters) - set(physical.parameters))
+    physical.global_phase = sum(unused)
     if places is not None:
         properties["layout"] = Layout(dict(zip(physical.qubits, places, strict=True)))
     if ends_at != sorted(ends_at):

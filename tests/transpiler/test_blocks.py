@@ -348,12 +348,12 @@ def test_a_code_file_and_a_stored_circuit(tmp_path):
 
 
 def test_routing_is_right_and_says_what_it_lost():
-    grid = CouplingMap.from_grid(4, 4)
+    line = CouplingMap.from_line(12)
     with pytest.warns(UserWarning, match="Routing swaps live qubits"):
         physical = encode(
-            there_and_back(2, seed=3), SQUARE, coupling_map=grid, basis_gates=CZ_BASIS
+            there_and_back(2, seed=3), SQUARE, coupling_map=line, basis_gates=CZ_BASIS
         )
-    assert_on_map(physical, grid)
+    assert_on_map(physical, line)
     assert run(physical, 0, 10).counts == {"00": 10}
     assert certify(physical).first_order == pytest.approx(stim_first_order(physical), rel=1e-3)
 
