@@ -6,11 +6,12 @@ import time
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.primitives import BitArray
 
 from benchmarks.circuits import mirrored
 from benchmarks.preparation import named
 from qiskit_ft_tailor import certify, decode, generate_ft_pass_manager, to_stim
+from qiskit_ft_tailor.experiments.comparison import as_bit_array
+from qiskit_ft_tailor.synthesis.gadget import count_two_qubit_gates
 
 STRENGTHS = {
     "steane": (2.5e-4, 5e-4, 1e-3, 2e-3),
@@ -31,11 +32,9 @@ def clifford_circuit(size, gates, seed=1):
 def sample(physical, p, errors, most_shots):
     """The wrong shots, the accepted ones and all, of a circuit that should read 0."""
     sampler = to_stim(physical, p=p).compile_sampler(seed=1)
-    order = [physical.find_bit(i.clbits[0]).index for i in physical.data if i.name == "measure"]
     wrong = accepted = shots = 0
     while wrong < errors and shots < most_shots:
-        bits = sampler.sample(BATCH)[:, np.argsort(order)]
-        result = decode(physical, BitArray.from_bool_array(bits, order="little"), correct=True)
+        result = decode(physical, as_bit_array(physical, sampler.sample(BATCH)), correct=True)
         wrong += sum(count for key, count in result.counts.items() if "1" in key)
         accepted, shots = accepted + result.accepted, shots + BATCH
     return wrong, accepted, shots
@@ -57,7 +56,7 @@ def main():
             np.log(strengths), np.log(wrong / accepted), 1, w=np.sqrt(wrong), cov="unscaled"
         )
         bad, kept, shots = runs[1e-3]
-        gates = sum(len(i.qubits) == 2 and i.name != "barrier" for i in physical.data)
+        gates = count_two_qubit_gates(physical)
         print(
             f"| {name} | {physical.num_qubits} | {gates} | {certify(physical).distance} | "
             f"{bad / kept:.1e} | {kept / shots:.2f} | {slope:.2f} ± {spread[0, 0] ** 0.5:.2f} |",

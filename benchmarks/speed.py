@@ -6,10 +6,10 @@ import tracemalloc
 
 import numpy as np
 from qiskit import transpile
-from qiskit.primitives import BitArray
 
 from benchmarks.circuits import chain, mirrored, trotter
 from qiskit_ft_tailor import certify, decode, to_stim
+from qiskit_ft_tailor.experiments.comparison import as_bit_array
 
 BASIS = ["cz", "rz", "sx", "x"]
 
@@ -57,9 +57,8 @@ def decode_times(shots=1_000_000):
     logical.remove_final_measurements()
     logical.h(range(20))
     physical = encode(logical.measure_all(inplace=False))
-    order = [physical.find_bit(m.clbits[0]).index for m in physical.get_instructions("measure")]
     sampled = to_stim(physical, p=1e-3).compile_sampler(seed=1).sample(shots)
-    array = BitArray.from_bool_array(sampled[:, np.argsort(order)], order="little")
+    array = as_bit_array(physical, sampled)
     counts = array.get_counts()
     print(
         f"decode {shots:,} shots, {len(counts):,} distinct: "

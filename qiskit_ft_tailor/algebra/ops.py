@@ -95,6 +95,11 @@ def is_link(op: Op) -> bool:
     return not isinstance(op, Barrier) and len(qubits_of(op)) == 2
 
 
+def is_full_barrier(op: Op, num_qubits: int) -> bool:
+    """Whether the operation is a barrier on all qubits. A delay is not one."""
+    return isinstance(op, Barrier) and len(op.qubits) == num_qubits and not op.delay
+
+
 def two_qubit_depth(ops: Sequence[Op]) -> int:
     levels: dict[int, int] = {}
     for a, b in map(qubits_of, filter(is_link, ops)):

@@ -65,6 +65,10 @@ class PackedPauli(NamedTuple):
     def negated(self) -> "PackedPauli":
         return PackedPauli(self.x, self.z, self.phase ^ 2)
 
+    def shifted(self, offset: int) -> "PackedPauli":
+        """The same operator with qubit q moved to q + offset."""
+        return PackedPauli(self.x << offset, self.z << offset, self.phase)
+
     def anticommutes(self, other: "PackedPauli") -> bool:
         return bool(((self.x & other.z) ^ (self.z & other.x)).bit_count() & 1)
 

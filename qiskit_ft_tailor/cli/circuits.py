@@ -108,16 +108,16 @@ def _simulate(plain: QuantumCircuit, physical: QuantumCircuit, args: Namespace) 
 
     ideal = outcome_probabilities(plain, p=0, shots=args.shots, seed=args.seed)
     # Aer seeds shot i with seed + i, so independent runs need seeds that far apart.
-    unencoded, noiseless = (
-        score(plain, ideal, p=p, shots=args.shots, seed=args.seed + i * args.shots)
-        for i, p in ((1, args.noise), (3, 0))
-    )
+    unencoded = score(plain, ideal, p=args.noise, shots=args.shots, seed=args.seed + args.shots)
     options = {"shots": args.shots, "seed": args.seed + 2 * args.shots, "correct": args.correct}
     in_stim = physical.num_qubits > args.max_qubits
     if in_stim:
         options["shots"] = max(args.shots, _STIM_SHOTS)
         noiseless = sampled_score(physical, ideal, p=0, **options)
-    encoded = (sampled_score if in_stim else score)(physical, ideal, p=args.noise, **options)
+        encoded = sampled_score(physical, ideal, p=args.noise, **options)
+    else:
+        noiseless = score(plain, ideal, p=0, shots=args.shots, seed=args.seed + 3 * args.shots)
+        encoded = score(physical, ideal, p=args.noise, **options)
     scores = [unencoded, encoded]
     _row("error", ["all rejected" if s.error is None else f"{s.error:.4f}" for s in scores])
     _row("acceptance", [f"{s.acceptance:.3f}" for s in scores])

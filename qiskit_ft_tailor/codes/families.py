@@ -135,7 +135,7 @@ def _substitute(
     n = check_size(blocks * inner.n)
 
     def moved(pauli: PackedPauli, block: int) -> PackedPauli:
-        return PackedPauli(pauli.x << block * inner.n, pauli.z << block * inner.n, pauli.phase)
+        return pauli.shifted(block * inner.n)
 
     def lifted(paulis: Iterable[PackedPauli]) -> list[PackedPauli]:
         return [

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from qiskit import QuantumCircuit
 from qiskit.primitives import BitArray
 
@@ -56,9 +57,13 @@ def sampled_score(
 ) -> Score:
     """The same for an encoded Clifford circuit of any size, from plain shots in Stim."""
     records = to_stim(physical, p=p).compile_sampler(seed=seed).sample(shots)
+    return _scored(decode(physical, as_bit_array(physical, records), correct=correct), ideal)
+
+
+def as_bit_array(physical: QuantumCircuit, records: NDArray[np.bool_]) -> BitArray:
+    """Stim's records, which are in the order of measurement, as Qiskit's result."""
     order = [physical.find_bit(i.clbits[0]).index for i in physical.data if i.name == "measure"]
-    bits = BitArray.from_bool_array(records[:, np.argsort(order)], order="little")
-    return _scored(decode(physical, bits, correct=correct), ideal)
+    return BitArray.from_bool_array(records[:, np.argsort(order)], order="little")
 
 
 def _scored(result: DecodedResult, ideal: Mapping[int, float]) -> Score:

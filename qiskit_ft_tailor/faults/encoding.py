@@ -43,13 +43,12 @@ class Blocks(NamedTuple):
         """The code on all n qubits, with the logical circuit's qubits in order."""
         code = self.code
 
-        def moved(pauli: PackedPauli, block: int) -> PackedPauli:
-            return pauli._replace(x=pauli.x << block * code.n, z=pauli.z << block * code.n)
-
         def in_slots(logicals: tuple[PackedPauli, ...]) -> tuple[PackedPauli, ...]:
-            return tuple(moved(logicals[slot % code.k], slot // code.k) for slot in self.slots)
+            return tuple(logicals[s % code.k].shifted(s // code.k * code.n) for s in self.slots)
 
-        stabilizers = tuple(moved(s, b) for b in range(n // code.n) for s in code.stabilizers)
+        stabilizers = tuple(
+            s.shifted(start) for start in range(0, n, code.n) for s in code.stabilizers
+        )
         return CodeOperators(n, stabilizers, in_slots(code.logical_x), in_slots(code.logical_z))
 
     def to_json(self, n: int) -> dict[str, Any]:

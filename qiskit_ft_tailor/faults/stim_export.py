@@ -1,6 +1,6 @@
 """An encoded Clifford circuit as a Stim circuit, with noise, detectors and observables."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import stim
 from qiskit import QuantumCircuit
@@ -34,13 +34,8 @@ def to_stim(
     """
     encoding = Encoding.of(physical)
     claim = claim_of(encoding, code_qubits(physical))
-    lines, written = _noisy_lines(physical, Noise(p, target))
+    lines, records = _noisy_lines(physical, Noise(p, target))
     certain = certain_parities(sites_of(physical), physical.num_qubits, claim)
-    offset = {clbit: i - len(written) for i, clbit in enumerate(written)}
-
-    def records(clbits: Iterable[int]) -> str:
-        return " ".join(f"rec[{offset[clbit]}]" for clbit in clbits if clbit in offset)
-
     rejecting = set(encoding.blocks.discards if encoding.blocks else range(len(claim.checks)))
     for i, check in enumerate(claim.checks):
         lines.append(f"DETECTOR({i}, 0, 0, {int(i in rejecting)}) {records(check)}")
@@ -68,19 +63,16 @@ def noisy_stim(
     outputs: Sequence[Sequence[int]],
 ) -> stim.Circuit:
     """Any Clifford circuit under a noise model, with parities of its bits annotated."""
-    lines, written = _noisy_lines(circuit, noise)
-    offset = {clbit: i - len(written) for i, clbit in enumerate(written)}
-
-    def records(clbits: Sequence[int]) -> str:
-        return " ".join(f"rec[{offset[clbit]}]" for clbit in clbits if clbit in offset)
-
+    lines, records = _noisy_lines(circuit, noise)
     lines += [f"DETECTOR {records(check)}" for check in checks]
     lines += [f"OBSERVABLE_INCLUDE({i}) {records(output)}" for i, output in enumerate(outputs)]
     return stim.Circuit("\n".join(lines))
 
 
-def _noisy_lines(circuit: QuantumCircuit, noise: Noise) -> tuple[list[str], list[int]]:
-    """The circuit with its noise, and the classical bit of each measurement."""
+def _noisy_lines(
+    circuit: QuantumCircuit, noise: Noise
+) -> tuple[list[str], Callable[[Iterable[int]], str]]:
+    """The circuit with its noise, and how to name classical bits in a line right after it."""
     lines: list[str] = []
     started: set[int] = set()
     written: list[int] = []
@@ -112,4 +104,10 @@ def _noisy_lines(circuit: QuantumCircuit, noise: Noise) -> tuple[list[str], list
                 fail("X_ERROR", "reset", (op.qubit,))
         if not ops or not all(isinstance(op, Measure | Reset) for op in ops):
             fail(f"DEPOLARIZE{len(qubits)}", instruction.name, qubits)
-    return lines, written
+
+    offset = {clbit: i - len(written) for i, clbit in enumerate(written)}
+
+    def records(clbits: Iterable[int]) -> str:
+        return " ".join(f"rec[{offset[clbit]}]" for clbit in clbits if clbit in offset)
+
+    return lines, records

@@ -14,6 +14,7 @@ from qiskit_ft_tailor.algebra.ops import (
     Reset,
     Rotation,
     is_clifford,
+    is_full_barrier,
     is_link,
     quarter_turns,
     relabel,
@@ -237,7 +238,7 @@ class _Assembler:
             self.watch.apply_pauli(qubit, letter)
 
     def _barrier(self, barrier: Barrier, is_last: bool) -> None:
-        if barrier.delay or len(barrier.qubits) < len(self.program.ends_at):
+        if not is_full_barrier(barrier, len(self.program.ends_at)):
             self.ops.append(
                 barrier._replace(qubits=tuple(self.places[q + 1] for q in barrier.qubits))
             )

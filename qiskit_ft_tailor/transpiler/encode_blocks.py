@@ -69,14 +69,13 @@ class EncodeBlocks(TransformationPass):
                 blocks=Blocks(code, tuple(compiler.slots), tuple(writer.discards)),
             )
 
-        def judge(routed: Routed) -> Certificate:
-            return certify_encoding(*build(routed), routed.ends_at, Noise())
-
         routed = route_with_qiskit(writer.ops, width, config, self._level)
         physical, encoding = build(routed)
         if is_sparse(graph):
-            free = judge(Routed(writer.ops, list(range(width)), None))
-            encoding = replace(encoding, notes=_routing_losses(free, judge(routed)))
+            unrouted = Routed(writer.ops, list(range(width)), None)
+            free = certify_encoding(*build(unrouted), unrouted.ends_at, Noise())
+            found = certify_encoding(physical, encoding, routed.ends_at, Noise())
+            encoding = replace(encoding, notes=_routing_losses(free, found))
         return Encoded(physical, encoding, routed, encoding.notes)
 
 

@@ -102,10 +102,9 @@ class BlockCompiler:
             placed = relabel(op, self.slots.__getitem__)
             if i >= written and self._try_layer(ops[i : i + self.k]):
                 written = i + self.k
-            elif i < written:
-                pass
             elif not isinstance(placed, Measure):
-                self._apply(placed)
+                if i >= written:
+                    self._apply(placed)
             elif i < last_gate.get(qubits_of(op)[0], -1):
                 self._measure(placed, is_kept=last_write[placed.clbit] == i)
             elif last_write[placed.clbit] == i:

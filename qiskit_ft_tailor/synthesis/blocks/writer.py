@@ -192,8 +192,7 @@ class BlockWriter:
         return [i for i, s in enumerate(self.code.stabilizers) if bool(s.x) == (letter == X)]
 
     def _physical(self, block: int, logical: PackedPauli) -> PackedPauli:
-        pauli, start = self.toolkit.representative(logical), self.qubits(block).start
-        return pauli._replace(x=pauli.x << start, z=pauli.z << start)
+        return self.toolkit.representative(logical).shifted(self.qubits(block).start)
 
     def _take_ancillas(self, count: int) -> list[int]:
         while len(self._ancillas) < count:

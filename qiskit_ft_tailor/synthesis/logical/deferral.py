@@ -23,6 +23,7 @@ from qiskit_ft_tailor.algebra.ops import (
     Reset,
     Rotation,
     Swap,
+    is_full_barrier,
     qubits_of,
 )
 from qiskit_ft_tailor.algebra.paulis import X, Z
@@ -89,11 +90,7 @@ def defer(items: Sequence[Guarded], num_qubits: int) -> tuple[list[Op], int]:
             ops.append(op)
     ops += [Measure(holder, clbit) for clbit, holder in holders.items()]
     whole = Barrier(tuple(range(width)))
-    return [whole if _is_full_barrier(op, num_qubits) else op for op in ops], width
-
-
-def _is_full_barrier(op: Op, num_qubits: int) -> bool:
-    return isinstance(op, Barrier) and len(op.qubits) == num_qubits and not op.delay
+    return [whole if is_full_barrier(op, num_qubits) else op for op in ops], width
 
 
 def _looking_ahead(items: Sequence[Guarded]) -> tuple[dict[int, int], dict[int, int | None]]:

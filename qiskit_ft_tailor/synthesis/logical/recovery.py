@@ -3,7 +3,16 @@
 from collections.abc import Iterator, Sequence, Set
 from dataclasses import dataclass
 
-from qiskit_ft_tailor.algebra.ops import Barrier, Measure, Op, Reset, Swap, qubits_of, relabel
+from qiskit_ft_tailor.algebra.ops import (
+    Barrier,
+    Measure,
+    Op,
+    Reset,
+    Swap,
+    is_full_barrier,
+    qubits_of,
+    relabel,
+)
 from qiskit_ft_tailor.synthesis.logical.bases import BasisChoice
 from qiskit_ft_tailor.synthesis.logical.brackets import postponement_choices, respell
 from qiskit_ft_tailor.synthesis.logical.extraction import DISCARDED, Extraction, classical_tail
@@ -151,7 +160,7 @@ def _segments(ops: Sequence[Op], num_qubits: int) -> Iterator[list[Op]]:
     segment: list[Op] = []
     for op in ops:
         segment.append(op)
-        if isinstance(op, Barrier) and len(op.qubits) == num_qubits and not op.delay:
+        if is_full_barrier(op, num_qubits):
             yield segment
             segment = []
     yield segment
