@@ -371,6 +371,16 @@ def test_a_code_of_distance_one_is_carried_and_not_called_protected():
     assert not certify(physical).is_fault_tolerant
 
 
+def test_a_delay_is_no_barrier_for_rounds():
+    def gates(wait):
+        logical = QuantumCircuit(1)
+        wait(logical)
+        logical.x(0)
+        return two_qubit_gates(encode(logical, "steane", syndrome_rounds="barriers"))
+
+    assert gates(lambda c: None) == gates(lambda c: c.delay(16, 0)) < gates(lambda c: c.barrier())
+
+
 def test_a_ladder_is_one_rotation():
     ladder, plain = QuantumCircuit(3), QuantumCircuit(3)
     ladder.cx([0, 1], [1, 2])

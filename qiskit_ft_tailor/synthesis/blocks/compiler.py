@@ -28,6 +28,7 @@ from qiskit_ft_tailor.algebra.ops import (
     Reset,
     Rotation,
     Swap,
+    is_full_barrier,
     is_link,
     quarter_turns,
     qubits_of,
@@ -114,8 +115,7 @@ class BlockCompiler:
             if i < end and rounds == "auto":
                 due = writer.due({slot // self.k for slot in qubits_of(placed)})
             elif i < end and rounds == "barriers":
-                is_full = isinstance(op, Barrier) and len(op.qubits) == len(self.slots)
-                due = blocks if is_full else ()
+                due = blocks if is_full_barrier(op, len(self.slots)) else ()
             elif isinstance(rounds, int) and i < end:
                 wanted = min(rounds, (i + 1) * (rounds + 1) // (end + 1))
                 due, done = [*blocks] * (wanted - done), wanted
