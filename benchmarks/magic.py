@@ -10,15 +10,15 @@ import stim
 from qiskit_ft_tailor import flagged_measurement, get_code, prepare_magic_state
 from qiskit_ft_tailor.algebra.paulis import PackedPauli, X
 from qiskit_ft_tailor.codes import lattices
+from qiskit_ft_tailor.gadgets.design.limits import limit_wiring
+from qiskit_ft_tailor.gadgets.design.solving import Instance, Reporter, to_stderr
+from qiskit_ft_tailor.gadgets.design.symbolic import edge_of
+from qiskit_ft_tailor.gadgets.design.tolerance import Rule
+from qiskit_ft_tailor.gadgets.magic.floor_plan import FloorPlan, floor_plan, spanning_links
+from qiskit_ft_tailor.gadgets.magic.protocol import colour_problems
 from qiskit_ft_tailor.solvers.deadline import Deadline
 from qiskit_ft_tailor.solvers.sat import Formula
-from qiskit_ft_tailor.synthesis.design.limits import limit_wiring
-from qiskit_ft_tailor.synthesis.design.solving import Instance, Reporter, to_stderr
-from qiskit_ft_tailor.synthesis.design.symbolic import edge_of
-from qiskit_ft_tailor.synthesis.design.tolerance import Rule
-from qiskit_ft_tailor.synthesis.magic.floor_plan import FloorPlan, floor_plan, spanning_links
-from qiskit_ft_tailor.synthesis.magic.protocol import colour_problems
-from tests.synthesis.flag_checks import is_flagged, measures
+from tests.gadgets.flag_checks import is_flagged, measures
 
 
 def colour_only(size, faults):

@@ -9,7 +9,7 @@ from pathlib import Path
 from qiskit import qpy
 
 from qiskit_ft_tailor import CSSCode, get_code, prepare_state
-from tests.synthesis.strict import fewest_harmful_faults, prepares
+from tests.gadgets.strict import fewest_harmful_faults, prepares
 
 SECONDS = {1: 20, 2: 60, 3: 600}
 CODES = {

@@ -13,8 +13,8 @@ from qiskit_ft_tailor.experiments.study.journal import Journal
 from qiskit_ft_tailor.experiments.study.sampling import sample
 from qiskit_ft_tailor.experiments.study.tasks import AerTask, ideal_of
 from qiskit_ft_tailor.faults.noise import Noise
+from qiskit_ft_tailor.gadgets.gadget import count_two_qubit_gates
 from qiskit_ft_tailor.solvers.workers import Workers
-from qiskit_ft_tailor.synthesis.gadget import count_two_qubit_gates
 
 BASIS = ["cx", "cz", "rxx", "ryy", "rzz", "u"]
 

@@ -15,13 +15,13 @@ Every public name, all from `qiskit_ft_tailor`. `help(name)` has the arguments i
 """
 #: Each name goes under the last title that has a start of its module's name.
 TITLES = {
-    "Encoding and decoding": ("transpiler", "decoding", "faults.encoding"),
+    "Encoding and decoding": ("transpiler", "decoding"),
     "Primitives, studies and drawings": ("experiments",),
-    "The certificate": ("faults.cert", "faults.fault", "faults.stim"),
+    "The certificate": ("faults.cert", "faults.fault", "decoding.claims"),
     "Codes": ("codes", "decoding.merged"),
-    "Gadgets": ("synthesis", "faults.table"),
-    "State preparation": ("synthesis.preparation", "faults.preparation"),
-    "Circuit design and magic states": ("synthesis.design", "synthesis.magic"),
+    "Gadgets": ("gadgets", "faults.table"),
+    "State preparation": ("gadgets.preparation", "faults.preparation"),
+    "Circuit design and magic states": ("gadgets.design", "gadgets.magic"),
     "Passes for gadgets": ("transpiler.gadget_passes",),
 }
 

@@ -12,8 +12,8 @@ from qiskit.providers import BackendV2
 from qiskit_ft_tailor.algebra.extras import optional
 from qiskit_ft_tailor.cli.circuits import encoding_options, logical_circuit
 from qiskit_ft_tailor.cli.files import check_output, write_file
+from qiskit_ft_tailor.decoding.record import digest
 from qiskit_ft_tailor.experiments.study.study import noise_study
-from qiskit_ft_tailor.faults.encoding import digest
 
 _TABLES, _PICTURES = (".csv", ".json"), (".png", ".svg", ".pdf")
 

@@ -10,6 +10,8 @@ from qiskit import QuantumCircuit
 
 from qiskit_ft_tailor.algebra.gates import nested_instructions
 from qiskit_ft_tailor.cli.files import emit, output_format, read_circuit
+from qiskit_ft_tailor.decoding.claims import certify
+from qiskit_ft_tailor.decoding.record import Encoding
 from qiskit_ft_tailor.experiments.study.journal import Journal
 from qiskit_ft_tailor.experiments.study.sampling import sample
 from qiskit_ft_tailor.experiments.study.study import point_of, tasks_of, too_wide
@@ -20,8 +22,6 @@ from qiskit_ft_tailor.experiments.study.variants import (
     compile_variants,
     measured,
 )
-from qiskit_ft_tailor.faults.certificate import certify
-from qiskit_ft_tailor.faults.encoding import Encoding
 from qiskit_ft_tailor.faults.noise import Noise
 from qiskit_ft_tailor.solvers.workers import Workers
 from qiskit_ft_tailor.transpiler.pass_manager import generate_ft_pass_manager

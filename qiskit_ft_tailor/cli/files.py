@@ -14,9 +14,10 @@ from qiskit import QuantumCircuit, qasm2, qasm3, qpy
 
 from qiskit_ft_tailor.cli.qasm_size import check_source
 from qiskit_ft_tailor.codes.text import read_text
-from qiskit_ft_tailor.faults.encoding import METADATA_KEY
+from qiskit_ft_tailor.decoding.claims import to_stim
+from qiskit_ft_tailor.decoding.record import METADATA_KEY
 from qiskit_ft_tailor.faults.noise import Noise
-from qiskit_ft_tailor.faults.stim_export import noisy_stim, to_stim
+from qiskit_ft_tailor.faults.stim_export import noisy_stim
 
 FORMATS = ("qasm", "qpy", "stim")
 _RECORD_COMMENT = "// metadata: "

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from qiskit_ft_tailor.algebra.paulis import PackedPauli, PauliLike, X, Z
 from qiskit_ft_tailor.codes import lattices
+from qiskit_ft_tailor.codes.merged_drawing import Patch, draw_merged
 from qiskit_ft_tailor.codes.stabilizer import CSSCode, check_size
 
 if TYPE_CHECKING:
@@ -108,6 +109,8 @@ class MergedCode(CSSCode):
 
         Each is a Pauli, or 2n bits (x, then z) as :class:`MergedDecoder` gives. Needs Matplotlib.
         """
-        from qiskit_ft_tailor.codes.merged_drawing import draw_merged
-
-        return draw_merged(self, error, correction)
+        hatched = {*self.seam, *self.merged}
+        points = np.array(self.coordinates)
+        middle = points[self.surface_qubits].mean(axis=0)
+        patch = Patch(self.stabilizers, self.colors, hatched, points, middle, self.size)
+        return draw_merged(patch, error, correction)

@@ -1,20 +1,31 @@
 """A picture of the merged code."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Container, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import stim
 from numpy.typing import NDArray
-from qiskit.quantum_info import Pauli
+from qiskit.quantum_info import Pauli, PauliList
 
 from qiskit_ft_tailor.algebra.extras import new_figure
 from qiskit_ft_tailor.algebra.paulis import parse_pauli
-from qiskit_ft_tailor.codes.merged import MergedCode
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _FILLS = {"red": "#f0a58a", "green": "#93d5bd", "blue": "#9cc9ea"}
+
+
+class Patch(NamedTuple):
+    """A code in the plane. Checks on two qubits bulge away from ``middle``."""
+
+    stabilizers: PauliList
+    colors: Sequence[str]
+    hatched: Container[int]
+    points: NDArray[np.float64]
+    middle: NDArray[np.float64]
+    size: int
 
 
 def _bits(pauli: Any, role: str, n: int) -> NDArray[np.bool_]:
@@ -38,18 +49,18 @@ def _outline(corners: NDArray[np.float64], middle: NDArray[np.float64]) -> NDArr
     return corners[np.argsort(np.arctan2(y, x))]
 
 
-def draw_merged(code: MergedCode, error: Any, correction: Any) -> "Figure":
-    errors, corrections = _bits(error, "error", code.n), _bits(correction, "correction", code.n)
-    points, stabilizers = np.array(code.coordinates), code.stabilizers
-    middle, side = points[code.surface_qubits].mean(axis=0), 1.5 + 0.4 * code.size
+def draw_merged(patch: Patch, error: Any, correction: Any) -> "Figure":
+    stabilizers, colors, hatched, points, middle, size = patch
+    n, side = len(points), 1.5 + 0.4 * size
+    errors, corrections = _bits(error, "error", n), _bits(correction, "correction", n)
     figure = new_figure(3.4 * side, side + 0.6)
     panels = (("X", "Z", stabilizers.x, 1), ("Z", "X", stabilizers.z, 0))
     for axes, (kind, seen, checks, part) in zip(figure.subplots(1, 2), panels, strict=True):
         tripped = []
-        for i in np.flatnonzero(checks.any(axis=1)):
+        for i in np.flatnonzero(checks.any(axis=1)).tolist():
             outline = _outline(points[checks[i]], middle)
-            hatch = "///" if i in code.seam or i in code.merged else None
-            axes.fill(*outline.T, facecolor=_FILLS[code.colors[i]], edgecolor="white", hatch=hatch)
+            hatch = "///" if i in hatched else None
+            axes.fill(*outline.T, facecolor=_FILLS[colors[i]], edgecolor="white", hatch=hatch)
             tripped += [outline.mean(axis=0)] * int((checks[i] & errors[part]).sum() % 2)
         axes.scatter(*points.T, s=10, color="#555555", zorder=2)
         marks: list[tuple[str, Any, dict[str, Any]]] = [

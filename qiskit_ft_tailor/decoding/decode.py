@@ -15,8 +15,8 @@ from qiskit.primitives import BitArray, PubResult
 from qiskit_ft_tailor.algebra.display import html_report
 from qiskit_ft_tailor.algebra.gf2 import bits
 from qiskit_ft_tailor.decoding.correction import Corrector
+from qiskit_ft_tailor.decoding.record import Encoding
 from qiskit_ft_tailor.decoding.shots import read_shots
-from qiskit_ft_tailor.faults.encoding import Encoding
 
 #: How many outcomes a notebook shows.
 _SHOWN = 16

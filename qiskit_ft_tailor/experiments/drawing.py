@@ -9,10 +9,10 @@ from qiskit import QuantumCircuit
 from qiskit.transpiler import CouplingMap
 
 from qiskit_ft_tailor.algebra.extras import new_figure
-from qiskit_ft_tailor.faults.certificate import certify
-from qiskit_ft_tailor.faults.encoding import code_qubits
-from qiskit_ft_tailor.synthesis.gadget import Gadget
-from qiskit_ft_tailor.synthesis.routing.graph import Graph
+from qiskit_ft_tailor.decoding.claims import certify
+from qiskit_ft_tailor.decoding.record import code_qubits
+from qiskit_ft_tailor.device.graph import Graph
+from qiskit_ft_tailor.gadgets.gadget import Gadget
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -3,22 +3,20 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 
 from qiskit import QuantumCircuit
-from qiskit.transpiler import Target
 
 from qiskit_ft_tailor.algebra.display import html_report
 from qiskit_ft_tailor.algebra.gates import read_instructions
-from qiskit_ft_tailor.algebra.paulis import PackedPauli, label_of
+from qiskit_ft_tailor.algebra.paulis import label_of
 from qiskit_ft_tailor.codes.operators import CodeOperators
 from qiskit_ft_tailor.faults.census import cancelling_pairs, detected_faults
-from qiskit_ft_tailor.faults.encoding import Encoding, code_qubits
 from qiskit_ft_tailor.faults.engine import Analysis, Claim, Leak, Site, analyse
 from qiskit_ft_tailor.faults.fault_distance import FaultDistance, fault_distance
 from qiskit_ft_tailor.faults.idling import IDLE, Waits, waits_of
-from qiskit_ft_tailor.faults.noise import DEFAULT_STRENGTH, Noise, standard_weight
+from qiskit_ft_tailor.faults.noise import Noise, standard_weight
 
 #: How many undetected faults are listed in a terminal, and in a notebook.
 _SHOWN, _SHOWN_IN_HTML = 5, 20
@@ -141,61 +139,6 @@ class Certificate:
             lines.append(f"The first {len(shown)} of .undetected:")
         rows = [(fault, f"{fault.probability:.2g}") for fault in shown]
         return html_report(lines, ("undetected fault", "probability"), rows)
-
-
-def certify(
-    physical: QuantumCircuit,
-    *,
-    target: Target | None = None,
-    p: float = DEFAULT_STRENGTH,
-    idling: float = 0.0,
-) -> Certificate:
-    """Find every single fault that can change an encoded circuit's result without being noticed.
-
-    The analysis reads the gates that the circuit has now. It may list a fault that happens to be
-    harmless at the circuit's angles, and never leaves out a harmful one. A circuit that stays
-    encoded is judged as if a perfect syndrome round followed it.
-
-    Args:
-        physical: An encoded circuit.
-        target: A device whose error rates replace the standard model in the probabilities and
-            predictions. ``first_order`` is always in the standard model.
-        p: The strength of the standard model.
-        idling: The chance of a fault in each step that a qubit waits, in units of p. Unless it is
-            0, a target's durations and coherence times replace it.
-    """
-    encoding = Encoding.of(physical)
-    return certify_encoding(
-        physical, encoding, code_qubits(physical), Noise(p, target, idling=idling)
-    )
-
-
-def certify_encoding(
-    physical: QuantumCircuit,
-    encoding: Encoding,
-    places: Sequence[int],
-    noise: Noise,
-    rough: bool = False,
-) -> Certificate:
-    """The certificate of an encoded circuit whose code qubit i ends on qubit ``places[i]``."""
-    claim = claim_of(encoding, places)
-    return replace(certify_claim(physical, claim, noise, rough), notes=encoding.notes)
-
-
-def claim_of(encoding: Encoding, places: Sequence[int]) -> Claim:
-    stabilizers: Sequence[PackedPauli] = ()
-    logicals: Sequence[PackedPauli] = ()
-    if encoding.stays_encoded:
-        code, k = encoding.code, encoding.num_logical
-        stabilizers = _placed(code.stabilizers, places)
-        logicals = _placed(code.logical_x[:k] + code.logical_z[:k], places)
-    outputs = [output.clbits for output in encoding.outputs]
-    return Claim(encoding.checks, outputs, None, stabilizers, logicals)
-
-
-def _placed(paulis: Sequence[PackedPauli], places: Sequence[int]) -> list[PackedPauli]:
-    supports = (pauli.support() for pauli in paulis)
-    return [PackedPauli.of([places[q] for q in qubits], letters) for qubits, letters in supports]
 
 
 def gadget_claim(code: CodeOperators, num_checks: int) -> Claim:

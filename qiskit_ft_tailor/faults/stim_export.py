@@ -1,63 +1,18 @@
-"""An encoded Clifford circuit as a Stim circuit, with noise, detectors and observables."""
+"""A Clifford circuit as a Stim circuit, with noise, detectors and observables."""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import stim
 from qiskit import QuantumCircuit
-from qiskit.transpiler import Target
 
 from qiskit_ft_tailor.algebra.gates import read_instructions
-from qiskit_ft_tailor.algebra.gf2 import bits
 from qiskit_ft_tailor.algebra.ops import Barrier, Measure, Reset, is_clifford
-from qiskit_ft_tailor.algebra.paulis import PackedPauli, product
+from qiskit_ft_tailor.algebra.paulis import PackedPauli
 from qiskit_ft_tailor.algebra.stim_text import pauli_targets, stim_line
-from qiskit_ft_tailor.faults.census import certain_parities
-from qiskit_ft_tailor.faults.certificate import claim_of, sites_of
-from qiskit_ft_tailor.faults.encoding import Encoding, code_qubits
 from qiskit_ft_tailor.faults.engine import is_measurement_or_reset
 from qiskit_ft_tailor.faults.idling import waits_of
 from qiskit_ft_tailor.faults.noise import INITIALISATION, Noise
-
-
-def to_stim(
-    physical: QuantumCircuit, *, p: float = 0.0, target: Target | None = None, idling: float = 0.0
-) -> stim.Circuit:
-    """Convert an encoded circuit whose angles are all multiples of pi/2.
-
-    Each check becomes a ``DETECTOR``, whose fourth coordinate is 1 if it always rejects the shot.
-    The observables are a basis of the parities of logical bits that are certain without faults: bit
-    i is observable i if every bit is certain. A circuit that stays encoded ends with a perfect
-    measurement of the stabilizers, and of the logical operators that are certain.
-
-    Args:
-        physical: An encoded circuit.
-        p: The strength of the standard noise model to write in.
-        target: A device whose error rates replace the standard model.
-        idling: The noise on qubits that wait, as in :func:`.certify`.
-    """
-    encoding = Encoding.of(physical)
-    claim = claim_of(encoding, code_qubits(physical))
-    lines, records = _noisy_lines(physical, Noise(p, target, idling=idling))
-    certain = certain_parities(sites_of(physical), physical.num_qubits, claim)
-    rejecting = set(encoding.rejecting(correct=True))
-    for i, check in enumerate(claim.checks):
-        lines.append(f"DETECTOR({i}, 0, 0, {int(i in rejecting)}) {records(check)}")
-    for i, stabilizer in enumerate(claim.stabilizers, len(claim.checks)):
-        lines.append(f"MPP {pauli_targets(*stabilizer.support())}")
-        lines.append(f"DETECTOR({i}, 0, 0, {int(not encoding.blocks)}) rec[-1]")
-    if encoding.stays_encoded:
-        sets = (selection >> len(claim.outputs) for selection in certain)
-        for i, selection in enumerate(filter(None, sets)):
-            logical = product(claim.logicals[j] for j in bits(selection))
-            lines.append(f"MPP {pauli_targets(*logical.support())}")
-            lines.append(f"OBSERVABLE_INCLUDE({i}) rec[-1]")
-        return stim.Circuit("\n".join(lines))
-    for i, selection in enumerate(certain):
-        name = "^".join(f"c{j}" for j in bits(selection))
-        clbits = (clbit for j in bits(selection) for clbit in claim.outputs[j])
-        lines.append(f"OBSERVABLE_INCLUDE[{name}]({i}) {records(clbits)}")
-    return stim.Circuit("\n".join(lines))
 
 
 class Reading(NamedTuple):
@@ -76,7 +31,7 @@ def noisy_stim(
     final_outputs: Sequence[Reading] = (),
 ) -> stim.Circuit:
     """Any Clifford circuit under a noise model, with parities of its bits annotated."""
-    lines, records = _noisy_lines(circuit, noise)
+    lines, records = noisy_lines(circuit, noise)
     lines += [f"DETECTOR {records(check)}" for check in checks]
     lines += [f"OBSERVABLE_INCLUDE({i}) {records(output)}" for i, output in enumerate(outputs)]
     kinds = ["DETECTOR"] * len(final_checks)
@@ -89,7 +44,7 @@ def noisy_stim(
     return stim.Circuit("\n".join(lines))
 
 
-def _noisy_lines(circuit: QuantumCircuit, noise: Noise) -> tuple[list[str], Callable[..., str]]:
+def noisy_lines(circuit: QuantumCircuit, noise: Noise) -> tuple[list[str], Callable[..., str]]:
     """The circuit with its noise, and how to name its bits after so many further measurements."""
     lines: list[str] = []
     started: set[int] = set()

@@ -5,9 +5,9 @@ from typing import NamedTuple
 from qiskit.transpiler import TranspilerError, generate_preset_pass_manager
 
 from qiskit_ft_tailor.algebra.paulis import PackedPauli, X, Z
+from qiskit_ft_tailor.compiler.iceberg.planning import Goal
 from qiskit_ft_tailor.faults.certificate import certify_claim
 from qiskit_ft_tailor.faults.engine import Claim
-from qiskit_ft_tailor.synthesis.planning import Goal
 from qiskit_ft_tailor.transpiler.candidates import Builder, Candidate
 from qiskit_ft_tailor.transpiler.device import is_sparse
 

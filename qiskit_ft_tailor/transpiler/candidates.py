@@ -8,19 +8,20 @@ from typing import NamedTuple
 from qiskit import QuantumCircuit
 from qiskit.transpiler import PassManagerConfig
 
-from qiskit_ft_tailor.faults.certificate import Certificate, certify_encoding
-from qiskit_ft_tailor.faults.encoding import Encoding
+from qiskit_ft_tailor.compiler.iceberg.assembly import Assembly, Plan, assemble
+from qiskit_ft_tailor.compiler.iceberg.planning import CostModel, Estimate, Goal, candidate_plans
+from qiskit_ft_tailor.compiler.iceberg.tailoring import Tailor
+from qiskit_ft_tailor.compiler.logical.program import Program
+from qiskit_ft_tailor.decoding.claims import certify_encoding
+from qiskit_ft_tailor.decoding.record import Encoding
+from qiskit_ft_tailor.device.graph import Graph
+from qiskit_ft_tailor.device.native_gates import pair_gates
+from qiskit_ft_tailor.faults.certificate import Certificate
 from qiskit_ft_tailor.faults.noise import Noise
-from qiskit_ft_tailor.synthesis.assembly import Assembly, Plan, assemble
-from qiskit_ft_tailor.synthesis.logical.program import Program
-from qiskit_ft_tailor.synthesis.native_gates import pair_gates
-from qiskit_ft_tailor.synthesis.planning import CostModel, Estimate, Goal, candidate_plans
-from qiskit_ft_tailor.synthesis.routing.graph import Graph
-from qiskit_ft_tailor.synthesis.routing.tailoring import Tailor
+from qiskit_ft_tailor.routing.wires import Routed, on_wires, route_with_qiskit
 from qiskit_ft_tailor.transpiler.device import gate_set, is_sparse, routes_itself
 from qiskit_ft_tailor.transpiler.intake import check_reset, check_room, source_of
 from qiskit_ft_tailor.transpiler.output import lowered, register_sizes
-from qiskit_ft_tailor.transpiler.routing import Routed, on_wires, route_with_qiskit
 
 #: The router's beam at each optimization level, and while plans are only being compared.
 _WIDTHS, _TRIAL_WIDTH = (2, 4, 8, 24), 2

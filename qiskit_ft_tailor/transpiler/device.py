@@ -7,9 +7,9 @@ from qiskit.circuit import ParameterExpression
 from qiskit.circuit.controlflow import CONTROL_FLOW_OP_NAMES
 from qiskit.transpiler import CouplingMap, PassManagerConfig, Target
 
+from qiskit_ft_tailor.device.graph import Graph
+from qiskit_ft_tailor.device.native_gates import DEFAULT_GATES, GateSet
 from qiskit_ft_tailor.faults.noise import Noise
-from qiskit_ft_tailor.synthesis.native_gates import DEFAULT_GATES, GateSet
-from qiskit_ft_tailor.synthesis.routing.graph import Graph
 
 #: An instruction that fails this often is out of service.
 _DEAD = 0.4

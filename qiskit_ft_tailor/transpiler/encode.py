@@ -7,15 +7,15 @@ from typing import Any, get_args
 from qiskit import QuantumCircuit
 from qiskit.transpiler import PassManagerConfig
 
-from qiskit_ft_tailor.faults.noise import DEFAULT_STRENGTH, Noise
-from qiskit_ft_tailor.synthesis.gadget import check_choice
-from qiskit_ft_tailor.synthesis.logical.recovery import recover_program
-from qiskit_ft_tailor.synthesis.planning import (
+from qiskit_ft_tailor.compiler.iceberg.planning import (
     Goal,
     Protection,
     Rounds,
     Synthesis,
 )
+from qiskit_ft_tailor.compiler.logical.recovery import recover_program
+from qiskit_ft_tailor.faults.noise import DEFAULT_STRENGTH, Noise
+from qiskit_ft_tailor.gadgets.gadget import check_choice
 from qiskit_ft_tailor.transpiler.advice import advise
 from qiskit_ft_tailor.transpiler.candidates import Builder
 from qiskit_ft_tailor.transpiler.device import device_graph

@@ -9,16 +9,18 @@ from qiskit import QuantumCircuit
 from qiskit.transpiler import PassManagerConfig, TranspilerError
 
 from qiskit_ft_tailor.codes.stabilizer import StabilizerCode
-from qiskit_ft_tailor.faults.certificate import Certificate, certify_encoding
-from qiskit_ft_tailor.faults.encoding import Blocks, Encoding
+from qiskit_ft_tailor.compiler.blocks.compiler import BlockCompiler, compile_blocks
+from qiskit_ft_tailor.compiler.blocks.homes import find_homes, route_from_homes
+from qiskit_ft_tailor.compiler.blocks.toolkit import toolkit_for
+from qiskit_ft_tailor.compiler.blocks.writer import Style
+from qiskit_ft_tailor.compiler.iceberg.planning import Goal
+from qiskit_ft_tailor.decoding.claims import certify_encoding
+from qiskit_ft_tailor.decoding.record import Blocks, Encoding
+from qiskit_ft_tailor.device.graph import Graph
+from qiskit_ft_tailor.faults.certificate import Certificate
 from qiskit_ft_tailor.faults.noise import Noise
-from qiskit_ft_tailor.synthesis.blocks.compiler import BlockCompiler, compile_blocks
-from qiskit_ft_tailor.synthesis.blocks.homes import find_homes, route_from_homes
-from qiskit_ft_tailor.synthesis.blocks.toolkit import toolkit_for
-from qiskit_ft_tailor.synthesis.blocks.writer import Style
-from qiskit_ft_tailor.synthesis.planning import Goal
-from qiskit_ft_tailor.synthesis.routing.excursion import NoRoom
-from qiskit_ft_tailor.synthesis.routing.graph import Graph
+from qiskit_ft_tailor.routing.excursion import NoRoom
+from qiskit_ft_tailor.routing.wires import Routed, on_wires, route_with_qiskit
 from qiskit_ft_tailor.transpiler.device import device_graph, is_sparse, routes_itself
 from qiskit_ft_tailor.transpiler.intake import (
     check_request,
@@ -29,7 +31,6 @@ from qiskit_ft_tailor.transpiler.intake import (
     source_of,
 )
 from qiskit_ft_tailor.transpiler.output import Encoded, EncodingPass, lowered, register_sizes
-from qiskit_ft_tailor.transpiler.routing import Routed, on_wires, route_with_qiskit
 
 
 class EncodeBlocks(EncodingPass):

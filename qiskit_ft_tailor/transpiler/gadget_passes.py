@@ -9,11 +9,11 @@ from qiskit.transpiler import AnalysisPass, PropertySet, TransformationPass, Tra
 
 from qiskit_ft_tailor.codes.stabilizer import StabilizerCode
 from qiskit_ft_tailor.faults.preparation import check_preparation
-from qiskit_ft_tailor.synthesis.cliffords.synthesis import synthesize_logical
-from qiskit_ft_tailor.synthesis.flags import add_flags
-from qiskit_ft_tailor.synthesis.gadget import Gadget
-from qiskit_ft_tailor.synthesis.preparation.verification import add_verification
-from qiskit_ft_tailor.synthesis.stitching import stitch_circuit
+from qiskit_ft_tailor.gadgets.cliffords.synthesis import synthesize_logical
+from qiskit_ft_tailor.gadgets.flags.insertion import add_flags
+from qiskit_ft_tailor.gadgets.gadget import Gadget
+from qiskit_ft_tailor.gadgets.preparation.verification import add_verification
+from qiskit_ft_tailor.gadgets.rotations.stitching import stitch_circuit
 from qiskit_ft_tailor.transpiler.widening import adopt_qubits
 
 

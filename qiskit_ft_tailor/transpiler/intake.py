@@ -11,12 +11,12 @@ from qiskit.transpiler.passes import HighLevelSynthesis
 
 from qiskit_ft_tailor.algebra.gates import UnsupportedInstruction, read_ops
 from qiskit_ft_tailor.algebra.ops import Op, Reset
-from qiskit_ft_tailor.faults.encoding import METADATA_KEY, digest
-from qiskit_ft_tailor.synthesis.logical.deferral import defer
-from qiskit_ft_tailor.synthesis.logical.program import TOLERANCE
-from qiskit_ft_tailor.synthesis.routing.graph import Graph
-from qiskit_ft_tailor.transpiler.control_flow import flatten
-from qiskit_ft_tailor.transpiler.limits import MAX_GATES, check_size, require
+from qiskit_ft_tailor.compiler.logical.control_flow import flatten
+from qiskit_ft_tailor.compiler.logical.deferral import defer
+from qiskit_ft_tailor.compiler.logical.limits import MAX_GATES, check_size, require
+from qiskit_ft_tailor.compiler.logical.program import TOLERANCE
+from qiskit_ft_tailor.decoding.record import METADATA_KEY, digest
+from qiskit_ft_tailor.device.graph import Graph
 
 _READABLE = frozenset({*get_standard_gate_name_mapping(), "barrier", "unitary"})
 

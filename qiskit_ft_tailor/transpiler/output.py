@@ -10,17 +10,17 @@ from qiskit.converters import circuit_to_dag, dag_to_circuit
 from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import Layout, PassManagerConfig, PropertySet, TransformationPass
 
-from qiskit_ft_tailor.faults.encoding import (
+from qiskit_ft_tailor.compiler.logical.control_flow import loop_indices
+from qiskit_ft_tailor.decoding.record import (
     CLASSICAL_REGISTER,
     METADATA_KEY,
     QUANTUM_REGISTER,
     Encoding,
 )
-from qiskit_ft_tailor.synthesis.lowering import lower
+from qiskit_ft_tailor.device.lowering import lower
+from qiskit_ft_tailor.routing.wires import Routed
 from qiskit_ft_tailor.transpiler.collector import rare_collections
-from qiskit_ft_tailor.transpiler.control_flow import loop_indices
 from qiskit_ft_tailor.transpiler.device import gate_set
-from qiskit_ft_tailor.transpiler.routing import Routed
 from qiskit_ft_tailor.transpiler.widening import adopt_qubits
 
 

@@ -19,9 +19,9 @@ from qiskit.transpiler import (
 from qiskit_ft_tailor.codes.families import get_code
 from qiskit_ft_tailor.codes.lookup import find_code
 from qiskit_ft_tailor.codes.stabilizer import StabilizerCode
+from qiskit_ft_tailor.compiler.iceberg.planning import Protection, Rounds, Synthesis
 from qiskit_ft_tailor.faults.noise import DEFAULT_STRENGTH, Noise
-from qiskit_ft_tailor.synthesis.gadget import check_choice
-from qiskit_ft_tailor.synthesis.planning import Protection, Rounds, Synthesis
+from qiskit_ft_tailor.gadgets.gadget import check_choice
 from qiskit_ft_tailor.transpiler.encode import EncodeIceberg, checked_goal
 from qiskit_ft_tailor.transpiler.encode_blocks import EncodeBest, EncodeBlocks
 

@@ -16,10 +16,10 @@ from qiskit.transpiler import (
     TranspilerError,
 )
 
-from qiskit_ft_tailor.synthesis.routing.beam import Stage, search, starting_boards
-from qiskit_ft_tailor.synthesis.routing.board import Board, Exchange
-from qiskit_ft_tailor.synthesis.routing.graph import Graph
-from qiskit_ft_tailor.synthesis.routing.replay import strict_stages, timeline
+from qiskit_ft_tailor.device.graph import Graph
+from qiskit_ft_tailor.routing.beam import Stage, search, starting_boards
+from qiskit_ft_tailor.routing.board import Board, Exchange
+from qiskit_ft_tailor.routing.replay import strict_stages, timeline
 from qiskit_ft_tailor.transpiler.device import device_graph
 
 #: A slide is a whole swap here, which is right whatever the idle qubit holds, and needs no check.

@@ -3,7 +3,7 @@
 from qiskit import QuantumCircuit
 from qiskit.circuit import Qubit
 
-from qiskit_ft_tailor.faults.encoding import Encoding
+from qiskit_ft_tailor.decoding.record import Encoding
 
 
 def measured_at_the_end(physical: QuantumCircuit, encoding: Encoding) -> QuantumCircuit:

@@ -10,45 +10,15 @@ from qiskit import QuantumCircuit
 
 from qiskit_ft_tailor.algebra.display import csv_table, html_report, text_table
 from qiskit_ft_tailor.experiments.study.plot import plot_study
+from qiskit_ft_tailor.experiments.study.point import StudyPoint
 from qiskit_ft_tailor.experiments.study.variants import TAILORED, TEXTBOOK, UNENCODED
-from qiskit_ft_tailor.synthesis.gadget import check_choice
+from qiskit_ft_tailor.gadgets.gadget import check_choice
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _FORMAT, _VERSION = "ft_tailor.study", 1
 _HEADER = ("circuit", "strength", "error", "95% interval", "acceptance", "sampling cost")
-
-
-@dataclass(frozen=True)
-class StudyPoint:
-    """One circuit at one noise strength. The limits are those of 95% confidence intervals.
-
-    Attributes:
-        variant: ``"unencoded"``, ``"textbook"`` or ``"tailored"``.
-        strength: The p of the standard model, or the median fault rate of a device's edges.
-        simulator: ``"stim"`` or ``"aer"``.
-        shots: The shots taken, accepted or not.
-        error: The total variation distance of the accepted results from the noiseless ones. It is
-            None if no shot was accepted.
-        acceptance: The share of the shots that were accepted.
-    """
-
-    variant: str
-    strength: float
-    simulator: str
-    shots: int
-    error: float | None
-    error_low: float
-    error_high: float
-    acceptance: float
-    acceptance_low: float
-    acceptance_high: float
-
-    @property
-    def sampling_cost(self) -> float:
-        """The shots that it takes to get one accepted."""
-        return 1 / self.acceptance if self.acceptance else math.inf
 
 
 @dataclass(frozen=True)
@@ -135,7 +105,7 @@ class NoiseStudy:
 
     def plot(self) -> "Figure":
         """The error and the sampling cost against the strength. Needs Matplotlib."""
-        return plot_study(self)
+        return plot_study(self.name, self.points, self.break_even)
 
     def to_csv(self) -> str:
         """A row for each point."""

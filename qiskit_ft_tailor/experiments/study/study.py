@@ -14,7 +14,8 @@ from qiskit.transpiler import Target
 
 from qiskit_ft_tailor.experiments.aer import used_qubits
 from qiskit_ft_tailor.experiments.study.journal import Journal
-from qiskit_ft_tailor.experiments.study.result import NoiseStudy, StudyPoint
+from qiskit_ft_tailor.experiments.study.point import StudyPoint
+from qiskit_ft_tailor.experiments.study.result import NoiseStudy
 from qiskit_ft_tailor.experiments.study.sampling import sample, seed_for
 from qiskit_ft_tailor.experiments.study.statistics import Tally, proportion
 from qiskit_ft_tailor.experiments.study.tasks import AerTask, StimTask, Task, ideal_of, runs_in_stim
@@ -28,8 +29,8 @@ from qiskit_ft_tailor.experiments.study.variants import (
     target_of,
 )
 from qiskit_ft_tailor.faults.noise import Noise
+from qiskit_ft_tailor.gadgets.gadget import check_count
 from qiskit_ft_tailor.solvers.workers import ExecutorLike, Workers
-from qiskit_ft_tailor.synthesis.gadget import check_count
 
 _STRENGTHS = (0.0003, 0.001, 0.003, 0.01, 0.03)
 #: The most qubits of a state vector, whatever ``max_qubits`` says.

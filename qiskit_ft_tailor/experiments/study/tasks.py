@@ -12,8 +12,10 @@ from qiskit import QuantumCircuit, qasm3
 from qiskit_ft_tailor.algebra.gates import read_instructions, read_ops
 from qiskit_ft_tailor.algebra.gf2 import bits, pack
 from qiskit_ft_tailor.algebra.ops import is_clifford
+from qiskit_ft_tailor.decoding.claims import claim_of
 from qiskit_ft_tailor.decoding.correction import Corrector
 from qiskit_ft_tailor.decoding.decode import ShotDecoder
+from qiskit_ft_tailor.decoding.record import METADATA_KEY, Encoding, digest
 from qiskit_ft_tailor.experiments.aer import (
     has_sampled_results,
     trajectories,
@@ -22,8 +24,7 @@ from qiskit_ft_tailor.experiments.aer import (
 )
 from qiskit_ft_tailor.experiments.study.statistics import Interval, Tally, distance, proportion
 from qiskit_ft_tailor.faults.census import certain_parities
-from qiskit_ft_tailor.faults.certificate import claim_of, sites_of
-from qiskit_ft_tailor.faults.encoding import METADATA_KEY, Encoding, digest
+from qiskit_ft_tailor.faults.certificate import sites_of
 from qiskit_ft_tailor.faults.engine import Claim
 from qiskit_ft_tailor.faults.idling import waits_of
 from qiskit_ft_tailor.faults.noise import INITIALISATION, Noise

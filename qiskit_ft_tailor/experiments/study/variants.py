@@ -12,9 +12,9 @@ from qiskit.transpiler import Target, generate_preset_pass_manager
 from qiskit.transpiler.passes import UnrollForLoops
 
 from qiskit_ft_tailor.algebra.gates import as_angle, nested_instructions
+from qiskit_ft_tailor.compiler.logical.control_flow import loop_indices
+from qiskit_ft_tailor.device.native_gates import DEFAULT_GATES, standard_gate
 from qiskit_ft_tailor.experiments.study.tasks import runs_in_stim
-from qiskit_ft_tailor.synthesis.native_gates import DEFAULT_GATES, standard_gate
-from qiskit_ft_tailor.transpiler.control_flow import loop_indices
 from qiskit_ft_tailor.transpiler.pass_manager import generate_ft_pass_manager
 
 UNENCODED, TEXTBOOK, TAILORED = "unencoded", "textbook", "tailored"

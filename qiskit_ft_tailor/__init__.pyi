@@ -1,0 +1,65 @@
+# The public API. `__init__.py` reads this list, so each import keeps the form `name as name`.
+from .codes.families import get_code as get_code
+from .codes.files.load import load_code as load_code
+from .codes.merged import MergedCode as MergedCode
+from .codes.stabilizer import CSSCode as CSSCode
+from .codes.stabilizer import StabilizerCode as StabilizerCode
+from .decoding.claims import certify as certify
+from .decoding.claims import to_stim as to_stim
+from .decoding.decode import DecodedResult as DecodedResult
+from .decoding.decode import decode as decode
+from .decoding.merged import MergedDecoder as MergedDecoder
+from .decoding.record import code_qubits as code_qubits
+from .experiments.drawing import draw_on_map as draw_on_map
+from .experiments.fault_drawing import draw_faults as draw_faults
+from .experiments.primitives.estimator import (
+    EncodedEstimator as EncodedEstimator,
+)
+from .experiments.primitives.sampler import EncodedSampler as EncodedSampler
+from .experiments.study.point import StudyPoint as StudyPoint
+from .experiments.study.result import NoiseStudy as NoiseStudy
+from .experiments.study.study import noise_study as noise_study
+from .faults.certificate import Certificate as Certificate
+from .faults.certificate import Fault as Fault
+from .faults.fault_distance import FaultDistance as FaultDistance
+from .faults.preparation import PreparationCheck as PreparationCheck
+from .faults.preparation import check_preparation as check_preparation
+from .faults.table import FaultRow as FaultRow
+from .gadgets.cliffords.problem import logical_solutions as logical_solutions
+from .gadgets.cliffords.synthesis import (
+    synthesize_logical as synthesize_logical,
+)
+from .gadgets.design.measurement import (
+    flagged_measurement as flagged_measurement,
+)
+from .gadgets.design.problem import CircuitDesign as CircuitDesign
+from .gadgets.design.problem import DesignResult as DesignResult
+from .gadgets.design.problem import design_together as design_together
+from .gadgets.design.rounds import syndrome_round as syndrome_round
+from .gadgets.flags.insertion import add_flags as add_flags
+from .gadgets.gadget import Gadget as Gadget
+from .gadgets.gadget import fault_table as fault_table
+from .gadgets.magic.protocol import MagicState as MagicState
+from .gadgets.magic.protocol import prepare_magic_state as prepare_magic_state
+from .gadgets.magic.teleportation import Teleportation as Teleportation
+from .gadgets.magic.teleportation import (
+    teleport_to_surface as teleport_to_surface,
+)
+from .gadgets.preparation.prepare import prepare_state as prepare_state
+from .gadgets.preparation.verification import (
+    add_verification as add_verification,
+)
+from .gadgets.rotations.rotation import logical_rotation as logical_rotation
+from .gadgets.rotations.stitching import PauliConstraint as PauliConstraint
+from .gadgets.rotations.stitching import solve_and_stitch as solve_and_stitch
+from .gadgets.rotations.stitching import solve_constraints as solve_constraints
+from .gadgets.rotations.stitching import stitch_circuit as stitch_circuit
+from .transpiler.gadget_passes import AddVerification as AddVerification
+from .transpiler.gadget_passes import CheckPreparation as CheckPreparation
+from .transpiler.gadget_passes import InsertFlags as InsertFlags
+from .transpiler.gadget_passes import SolveAndStitch as SolveAndStitch
+from .transpiler.gadget_passes import SynthesizeLogical as SynthesizeLogical
+from .transpiler.pass_manager import Encode as Encode
+from .transpiler.pass_manager import (
+    generate_ft_pass_manager as generate_ft_pass_manager,
+)

@@ -1,0 +1,1 @@
+"""Whole circuits: the schemes that protect one, and the judge that chooses among them."""

@@ -1,0 +1,312 @@
+"""Writing :mod:`.ops` as a Qiskit circuit in a device's own gates.
+
+One-qubit Cliffords are postponed until a gate needs its qubit in a certain basis, so neighbouring
+gates share their basis changes and Paulis cost nothing. Clifford operations become Clifford gates.
+
+A *fence* is a barrier on just the two qubits of a two-qubit gate. With one on each side, Qiskit's
+optimisations can neither cancel a flag's gates nor resynthesise them with non-Clifford angles.
+"""
+
+from collections.abc import Iterable
+from functools import cache
+
+from qiskit import QuantumCircuit
+from qiskit.circuit import Barrier as QiskitBarrier
+from qiskit.circuit import CircuitInstruction, Delay
+from qiskit.circuit import Measure as QiskitMeasure
+from qiskit.circuit import Reset as QiskitReset
+
+from qiskit_ft_tailor.algebra.local_cliffords import IMAGE, INVERSE, PAULI, THEN, TURN
+from qiskit_ft_tailor.algebra.ops import (
+    Angle,
+    Barrier,
+    Controlled,
+    Local,
+    Measure,
+    Op,
+    Reset,
+    Rotation,
+    Swap,
+    quarter_turns,
+    qubits_of,
+)
+from qiskit_ft_tailor.algebra.paulis import LETTERS, NAMES, X, Z
+from qiskit_ft_tailor.device.native_gates import (
+    DEFAULT_GATES,
+    Alignment,
+    Form,
+    GateSet,
+    NativeGate,
+    OneQubitGates,
+    PairGates,
+    one_qubit_gates,
+    pair_gates,
+    standard_gate,
+)
+
+
+def lower(
+    ops: Iterable[Op],
+    circuit: QuantumCircuit,
+    gates: GateSet,
+    *,
+    fence: bool,
+    keep_state: bool = True,
+) -> None:
+    """Append operations on at most two qubits each to a circuit, up to global phase.
+
+    Args:
+        ops: The operations.
+        circuit: Where they go.
+        gates: The gates to use. What they cannot express is left in ``h``, ``s``, ``rz`` and
+            ``cx``, for Qiskit to translate.
+        fence: Whether to fence each two-qubit gate.
+        keep_state: Whether the final state matters, and not only the measurements.
+    """
+    writer = _Writer(circuit, gates, fence)
+    for op in ops:
+        writer.add(op)
+    if keep_state:
+        writer.settle(range(circuit.num_qubits))
+    circuit._data.extend(writer.out)
+
+
+def write_plainly(ops: Iterable[Op], circuit: QuantumCircuit, *, fence: bool = False) -> None:
+    """Append Clifford operations just as they are ordered, in named gates."""
+    writer = _Writer(circuit, DEFAULT_GATES, fence)
+    writer.expose()
+    for op in ops:
+        writer.add_plainly(op)
+    circuit._data.extend(writer.out)
+
+
+class _Writer:
+    def __init__(self, circuit: QuantumCircuit, gates: GateSet, fence: bool) -> None:
+        self.out: list[CircuitInstruction] = []
+        self._qubits, self._clbits = list(circuit.qubits), list(circuit.clbits)
+        self._gates, self._fence = gates, fence
+        self._local = one_qubit_gates(gates.everywhere)
+        #: What is still to be done to each qubit, after what has been written.
+        self._owed = [0] * circuit.num_qubits
+        #: Whether the last thing on each qubit is a one-qubit gate.
+        self._exposed = [False] * circuit.num_qubits
+        self._instructions: dict[object, CircuitInstruction] = {}
+        self._pairs: dict[tuple[int, int], _Pair] = {}
+
+    def add(self, op: Op) -> None:
+        if isinstance(op, Rotation):
+            self._rotation(op)
+        elif isinstance(op, Controlled):
+            self._controlled(*op)
+        elif isinstance(op, Local):
+            self._owed[op.qubit] = THEN[self._owed[op.qubit]][op.clifford]
+        elif isinstance(op, Swap):
+            self._swap(*op)
+        elif isinstance(op, Measure):
+            self._align(op.qubit, self._local.align_positive(self._owed[op.qubit]))
+            qubits, clbits = (self._qubits[op.qubit],), (self._clbits[op.clbit],)
+            self.out.append(CircuitInstruction(QiskitMeasure(), qubits, clbits))
+            self._exposed[op.qubit] = False
+        elif isinstance(op, Reset):
+            self._owed[op.qubit] = 0
+            self.out.append(CircuitInstruction(QiskitReset(), (self._qubits[op.qubit],)))
+        else:
+            self._barrier(op)
+
+    def expose(self) -> None:
+        """Assume nothing about what the circuit already ends with."""
+        self._exposed = [True] * len(self._exposed)
+
+    def add_plainly(self, op: Op) -> None:
+        if isinstance(op, Controlled) and Z in (op.letter_a, op.letter_b):
+            pair = (op.a, op.b) if op.letter_a == Z else (op.b, op.a)
+            self._two_qubit(NativeGate("c" + NAMES[op.letter_a ^ op.letter_b ^ Z].lower()), *pair)
+        else:
+            self.add(op)
+            self.settle(qubits_of(op))
+
+    def settle(self, qubits: Iterable[int]) -> None:
+        for qubit in qubits:
+            cost, word = self._local.words[self._owed[qubit]]
+            self._align(qubit, Alignment(cost, word, 0, False))
+
+    def _barrier(self, barrier: Barrier) -> None:
+        self.settle(barrier.qubits)
+        qubits = [self._qubits[qubit] for qubit in barrier.qubits]
+        wait = QiskitBarrier(len(qubits)) if barrier.delay is None else Delay(*barrier.delay)
+        self.out.append(CircuitInstruction(wait, qubits))
+        for qubit in barrier.qubits:
+            self._exposed[qubit] = False
+
+    def _instruction(self, gate: NativeGate, qubits: tuple[int, ...]) -> CircuitInstruction:
+        instruction = self._instructions.get((gate, qubits))
+        if instruction is None:
+            if gate is _FENCE:
+                operation = QiskitBarrier(2)
+            else:
+                operation = standard_gate(gate.name).base_class(*gate.params)
+            instruction = CircuitInstruction(operation, [self._qubits[q] for q in qubits])
+            self._instructions[gate, qubits] = instruction
+        return instruction
+
+    def _write_rotation(self, name: str, angle: Angle, qubits: tuple[int, ...]) -> None:
+        kind = standard_gate(name)._standard_gate
+        bits = [self._qubits[q] for q in qubits]
+        self.out.append(CircuitInstruction.from_standard(kind, bits, (angle,)))
+
+    def _align(self, qubit: int, alignment: Alignment) -> None:
+        for gate in alignment.word:
+            self.out.append(self._instruction(gate, (qubit,)))
+            self._exposed[qubit] = True
+        self._owed[qubit] = alignment.owed
+
+    def _pair(self, a: int, b: int) -> "_Pair":
+        if (pair := self._pairs.get((a, b))) is None:
+            gates = pair_gates(self._gates.between(a, b), self._gates.between(b, a))
+            pair = self._pairs[a, b] = _pair(self._local, gates)
+        return pair
+
+    def _two_qubit(self, gate: NativeGate, a: int, b: int, angle: Angle | None = None) -> None:
+        fence = self._instruction(_FENCE, (a, b)) if self._fence else None
+        if fence is not None and (self._exposed[a] or self._exposed[b]):
+            self.out.append(fence)
+        if angle is None:
+            self.out.append(self._instruction(gate, (a, b)))
+        else:
+            self._write_rotation(gate.name, angle, (a, b))
+        if fence is not None:
+            self.out.append(fence)
+        self._exposed[a] = self._exposed[b] = False
+
+    def _controlled(self, a: int, letter_a: int, b: int, letter_b: int) -> None:
+        owed = self._owed
+        form, on_a, on_b = self._pair(a, b).entangler(owed[a], letter_a, owed[b], letter_b)
+        self._align(a, on_a)
+        self._align(b, on_b)
+        if form.reversed:
+            a, b = b, a
+        self._two_qubit(form.gate, a, b)
+
+    def _rotation(self, rotation: Rotation) -> None:
+        qubits, letters, angle = rotation
+        turns = quarter_turns(angle)
+        if turns is not None:
+            if len(qubits) == 2 and turns % 2:
+                self._controlled(qubits[0], letters[0], qubits[1], letters[1])
+            for qubit, letter in zip(qubits, letters, strict=True):
+                self.add(Local(qubit, TURN[letter][turns]))
+        elif len(qubits) == 1:
+            self._rotate_one(qubits[0], letters[0], angle)
+        else:
+            (a, b), (letter_a, letter_b) = qubits, letters
+            self._rotate_two(a, letter_a, b, letter_b, angle)
+
+    def _rotate_one(self, qubit: int, letter: int, angle: Angle) -> None:
+        alignment, name = _best_rotation(self._local, self._owed[qubit], letter)
+        self._align(qubit, alignment)
+        self._write_rotation(name, -angle if alignment.negative else angle, (qubit,))
+        self._exposed[qubit] = True
+
+    def _rotate_two(self, a: int, letter_a: int, b: int, letter_b: int, angle: Angle) -> None:
+        owed, pair = self._owed, self._pair(a, b)
+        if pair.gates.rotations:
+            form, on_a, on_b = pair.rotation(owed[a], letter_a, owed[b], letter_b)
+            self._align(a, on_a)
+            self._align(b, on_b)
+            angle = -angle if on_a.negative != on_b.negative else angle
+            self._two_qubit(form.gate, *((b, a) if form.reversed else (a, b)), angle)
+            return
+        price, on_b, across = pair.sandwich(owed[a], letter_a, owed[b], letter_b)
+        other = self._pair(b, a).sandwich(owed[b], letter_b, owed[a], letter_a)
+        if other[0] < price:
+            (_, on_b, across), a, letter_a, b, letter_b = other, b, letter_b, a, letter_a
+        self._align(b, on_b)
+        self._controlled(a, letter_a, b, across)
+        self._rotate_one(b, letter_b, angle)
+        self._controlled(a, letter_a, b, across)
+
+    def _swap(self, a: int, b: int) -> None:
+        owed = self._owed
+        carried = owed[a], owed[b]
+        owed[a] = owed[b] = 0
+        if self._pair(a, b).gates.has_swap:
+            self._two_qubit(NativeGate("swap"), a, b)
+        else:
+            for control, target in ((a, b), (b, a), (a, b)):
+                self._controlled(control, Z, target, X)
+        owed[a], owed[b] = THEN[owed[a]][carried[1]], THEN[owed[b]][carried[0]]
+
+
+_FENCE = NativeGate("barrier")
+
+
+@cache
+def _best_rotation(local: OneQubitGates, owed: int, letter: int) -> tuple[Alignment, str]:
+    return min((local.align(owed, letter, axis), name) for axis, name in local.rotations.items())
+
+
+class _Pair:
+    """The cheapest way to do each thing on a pair, given what each qubit is owed."""
+
+    def __init__(self, local: OneQubitGates, gates: PairGates) -> None:
+        self.gates, self._local = gates, local
+        self.entangler = cache(self._entangler)
+        self.rotation = cache(self._rotation)
+        self.sandwich = cache(self._sandwich)
+
+    def _cheapest(
+        self, forms: Iterable[Form], owed_a: int, letter_a: int, owed_b: int, letter_b: int
+    ) -> tuple[Form, Alignment, Alignment]:
+        align = self._local.align
+        options = [
+            (
+                form,
+                align(owed_a, letter_a, form.letters[0]),
+                align(owed_b, letter_b, form.letters[1]),
+            )
+            for form in forms
+        ]
+
+        def price(alignment: Alignment) -> float:
+            # Native rotations need their two qubits in like bases, so a qubit that strays from
+            # its own will have to come back.
+            strays = bool(self.gates.rotations) and alignment.owed not in PAULI
+            return alignment.cost + 0.75 * strays
+
+        return min(options, key=lambda option: price(option[1]) + price(option[2]))
+
+    def _rotation(self, *request: int) -> tuple[Form, Alignment, Alignment]:
+        return self._cheapest(self.gates.rotations, *request)
+
+    def _entangler(self, *request: int) -> tuple[Form, Alignment, Alignment]:
+        """The alignments' ``owed`` is what remains after the gate."""
+        form, on_a, on_b = self._cheapest(self.gates.entanglers, *request)
+
+        def after(side: int, own: Alignment, other: Alignment) -> Alignment:
+            # Controlling on -P is controlling on P, then the target's Pauli regardless.
+            owed = THEN[PAULI[form.letters[side] * other.negative]][own.owed]
+            return own._replace(owed=THEN[INVERSE[form.extras[side]]][owed])
+
+        return form, after(0, on_a, on_b), after(1, on_b, on_a)
+
+    def _sandwich(
+        self, owed_a: int, letter_a: int, owed_b: int, letter_b: int
+    ) -> tuple[tuple[float, float], Alignment, int]:
+        """For a rotation as entangler, one-qubit rotation on b, entangler.
+
+        Gives the price, b's alignment, and b's letter in the entangler. A fault on a gate between
+        the entanglers can be the rotation's axis, so those gates count first.
+        """
+        options = []
+        for form in self.gates.entanglers:
+            on_a = self._local.align(owed_a, letter_a, form.letters[0])
+            for rest in LETTERS:
+                if rest != form.letters[1]:
+                    on_b = self._local.align(owed_b, letter_b, rest)
+                    inside = _best_rotation(self._local, INVERSE[form.extras[1]], rest)[0].cost
+                    across = IMAGE[on_b.owed][form.letters[1]][0]
+                    options.append(((inside, on_a.cost + on_b.cost), on_b, across))
+        return min(options)
+
+
+_pair = cache(_Pair)

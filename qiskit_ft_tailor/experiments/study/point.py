@@ -1,0 +1,35 @@
+"""One measurement of a noise study."""
+
+import math
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class StudyPoint:
+    """One circuit at one noise strength. The limits are those of 95% confidence intervals.
+
+    Attributes:
+        variant: ``"unencoded"``, ``"textbook"`` or ``"tailored"``.
+        strength: The p of the standard model, or the median fault rate of a device's edges.
+        simulator: ``"stim"`` or ``"aer"``.
+        shots: The shots taken, accepted or not.
+        error: The total variation distance of the accepted results from the noiseless ones. It is
+            None if no shot was accepted.
+        acceptance: The share of the shots that were accepted.
+    """
+
+    variant: str
+    strength: float
+    simulator: str
+    shots: int
+    error: float | None
+    error_low: float
+    error_high: float
+    acceptance: float
+    acceptance_low: float
+    acceptance_high: float
+
+    @property
+    def sampling_cost(self) -> float:
+        """The shots that it takes to get one accepted."""
+        return 1 / self.acceptance if self.acceptance else math.inf

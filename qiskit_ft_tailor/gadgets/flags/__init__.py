@@ -1,0 +1,1 @@
+"""Flags for a Clifford circuit that is already written."""

@@ -1,0 +1,1 @@
+"""Logical Pauli rotations, with flags and without."""
