@@ -7,9 +7,9 @@ from qiskit import transpile
 from benchmarks.circuits import bind_clifford, reference_circuits
 from qiskit_ft_tailor import certify, generate_ft_pass_manager, to_stim
 from qiskit_ft_tailor.faults.certificate import certify_claim
-from qiskit_ft_tailor.faults.engine import Claim
 from qiskit_ft_tailor.faults.noise import Noise
 from qiskit_ft_tailor.faults.stim_export import noisy_stim
+from qiskit_ft_tailor.faults.sweep import Claim
 
 CZ_BASIS = ["cz", "rz", "sx", "x"]
 COLUMNS = ("unencoded", "textbook", "ft_tailor")

@@ -11,11 +11,12 @@ from qiskit_ft_tailor.algebra.gf2 import bits
 from qiskit_ft_tailor.algebra.paulis import PackedPauli, product
 from qiskit_ft_tailor.algebra.stim_text import pauli_targets
 from qiskit_ft_tailor.decoding.record import Encoding, code_qubits
+from qiskit_ft_tailor.device.target import Device
 from qiskit_ft_tailor.faults.census import certain_parities
-from qiskit_ft_tailor.faults.certificate import Certificate, certify_claim, sites_of
-from qiskit_ft_tailor.faults.engine import Claim
+from qiskit_ft_tailor.faults.certificate import Certificate, certify_claim
 from qiskit_ft_tailor.faults.noise import DEFAULT_STRENGTH, Noise
 from qiskit_ft_tailor.faults.stim_export import noisy_lines
+from qiskit_ft_tailor.faults.sweep import Claim, sites_of
 
 
 def certify(
@@ -41,7 +42,10 @@ def certify(
     """
     encoding = Encoding.of(physical)
     return certify_encoding(
-        physical, encoding, code_qubits(physical), Noise(p, target, idling=idling)
+        physical,
+        encoding,
+        code_qubits(physical),
+        Noise(p, Device(target), idling=idling),
     )
 
 
@@ -91,7 +95,7 @@ def to_stim(
     """
     encoding = Encoding.of(physical)
     claim = claim_of(encoding, code_qubits(physical))
-    lines, records = noisy_lines(physical, Noise(p, target, idling=idling))
+    lines, records = noisy_lines(physical, Noise(p, Device(target), idling=idling))
     certain = certain_parities(sites_of(physical), physical.num_qubits, claim)
     rejecting = set(encoding.rejecting(correct=True))
     for i, check in enumerate(claim.checks):

@@ -18,9 +18,8 @@ from qiskit_ft_tailor.algebra.extras import optional
 from qiskit_ft_tailor.algebra.gf2 import bits
 from qiskit_ft_tailor.decoding.record import Encoding
 from qiskit_ft_tailor.faults.census import detected_faults
-from qiskit_ft_tailor.faults.certificate import sites_of
-from qiskit_ft_tailor.faults.engine import Claim
 from qiskit_ft_tailor.faults.noise import Noise
+from qiskit_ft_tailor.faults.sweep import Claim, sites_of
 
 
 class Corrector:

@@ -2,22 +2,23 @@
 
 import math
 import random
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections import defaultdict, deque
+from collections.abc import Sequence
 
 import numpy as np
 
 from qiskit_ft_tailor.algebra.gf2 import Span, dependencies, transpose
-from qiskit_ft_tailor.faults.engine import Analysis, Claim, Leak, Site, Sweep
+from qiskit_ft_tailor.faults.engine import Analysis
 from qiskit_ft_tailor.faults.idling import Waits
 from qiskit_ft_tailor.faults.noise import Noise
+from qiskit_ft_tailor.faults.sweep import Claim, Site, Sweep
 
 
 def certain_parities(sites: Sequence[Site], num_qubits: int, claim: Claim) -> list[int]:
     """A basis of the sets of outputs, and then logicals, whose parity is fixed without faults."""
-    sweep = Sweep(num_qubits, claim, Noise(), Span())
-    sweep.run(sites)
-    count, size = sweep.check_mask.bit_length(), len(claim.outputs) + len(claim.logicals)
+    sweep = Sweep(num_qubits, claim)
+    deque(sweep.locations(sites), maxlen=0)
+    count, size = sweep.num_checks, len(claim.outputs) + len(claim.logicals)
     uncertain = [signature >> count & (1 << size) - 1 for signature in sweep.gauge]
     return sorted(dependencies(transpose(uncertain, size)))
 
@@ -30,12 +31,11 @@ def detected_faults(
     Harm has a bit for each output, logical and rotation, in that order. Faults that differ by the
     gauge have the same harm, which holds no rotation's bit unless they all do.
     """
-    sweep = _Census(num_qubits, claim, noise)
-    sweep.run(sites)
-    count = sweep.check_mask.bit_length()
+    sweep = Sweep(num_qubits, claim)
+    rates, count = _rates(sweep, sites, noise), sweep.num_checks
     gauge = Span(signature >> count for signature in sweep.gauge)
     faults: dict[tuple[int, int], float] = defaultdict(float)
-    for signature, rate in sweep.rates.items():
+    for signature, rate in rates.items():
         if syndrome := signature & sweep.check_mask:
             faults[syndrome, gauge.reduce(signature >> count)] += rate
     return faults
@@ -55,10 +55,11 @@ def cancelling_pairs(
     number of rotations. This serves estimates only, never the list of undetected faults.
     """
     count = len(claim.checks) + len(claim.stabilizers)
-    hashes = _column_hashes(Span(row >> count for row in analysis.gauge), analysis.columns - count)
-    sweep = _HashedCensus(num_qubits, claim, noise, (value << count for value in hashes))
-    sweep.run(sites, waits)
-    return math.fsum(r * r for found, r in sweep.rates.items() if found & sweep.check_mask) / 2
+    columns = len(claim.outputs) + len(claim.logicals) + analysis.rotations
+    hashes = _column_hashes(Span(row >> count for row in analysis.gauge), columns)
+    sweep = Sweep(num_qubits, claim, None, iter(hashes))
+    rates = _rates(sweep, sites, noise, waits)
+    return math.fsum(r * r for found, r in rates.items() if found & sweep.check_mask) / 2
 
 
 def _column_hashes(kernel: Span, columns: int) -> list[int]:
@@ -75,27 +76,12 @@ def _column_hashes(kernel: Span, columns: int) -> list[int]:
     return list(np.ascontiguousarray(packed.T).view(np.uint64).ravel().tolist())
 
 
-class _Census(Sweep):
-    """A sweep that keeps the total chance of every signature."""
-
-    def __init__(self, num_qubits: int, claim: Claim, noise: Noise) -> None:
-        super().__init__(num_qubits, claim, noise, Span())
-        self.rates: dict[int, float] = defaultdict(float)
-
-    def _strike(self, signature: int, chance: float, leak: Leak) -> None:
-        self.rates[signature] += chance
-
-    def _depolarize(self, index: int, name: str, qubits: tuple[int, ...]) -> None:
-        if signatures := self.now.table(qubits)[1:]:
-            rates, chance = self.rates, self.noise.rate(name, qubits) / len(signatures)
-            for signature in signatures:
-                rates[signature] += chance
-
-
-class _HashedCensus(_Census):
-    def __init__(self, num_qubits: int, claim: Claim, noise: Noise, columns: Iterator[int]) -> None:
-        self._columns = columns
-        super().__init__(num_qubits, claim, noise)
-
-    def _new_column(self) -> int:
-        return next(self._columns)
+def _rates(
+    sweep: Sweep, sites: Sequence[Site], noise: Noise, waits: Waits | None = None
+) -> dict[int, float]:
+    """The total chance of every signature."""
+    rates: dict[int, float] = defaultdict(float)
+    for location in sweep.locations(sites, waits):
+        for found, chance in zip(location.signatures()[1:], location.chances(noise), strict=True):
+            rates[found] += chance
+    return rates

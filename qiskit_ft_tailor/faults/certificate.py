@@ -9,14 +9,14 @@ from functools import cached_property, partial
 from qiskit import QuantumCircuit
 
 from qiskit_ft_tailor.algebra.display import html_report
-from qiskit_ft_tailor.algebra.gates import read_instructions
 from qiskit_ft_tailor.algebra.paulis import label_of
 from qiskit_ft_tailor.codes.operators import CodeOperators
 from qiskit_ft_tailor.faults.census import cancelling_pairs, detected_faults
-from qiskit_ft_tailor.faults.engine import Analysis, Claim, Leak, Site, analyse
+from qiskit_ft_tailor.faults.engine import Analysis, analyse
 from qiskit_ft_tailor.faults.fault_distance import FaultDistance, fault_distance
 from qiskit_ft_tailor.faults.idling import IDLE, Waits, waits_of
 from qiskit_ft_tailor.faults.noise import Noise, standard_weight
+from qiskit_ft_tailor.faults.sweep import Claim, Site, SiteFault, sites_of
 
 #: How many undetected faults are listed in a terminal, and in a notebook.
 _SHOWN, _SHOWN_IN_HTML = 5, 20
@@ -148,20 +148,16 @@ def gadget_claim(code: CodeOperators, num_checks: int) -> Claim:
     )
 
 
-def sites_of(circuit: QuantumCircuit) -> list[Site]:
-    return [Site(item.name, qubits, ops) for item, qubits, ops in read_instructions(circuit)]
-
-
-def fault_of(leak: Leak, noise: Noise) -> Fault:
-    if leak.name == IDLE:
-        return Fault(leak.site, IDLE, leak.qubits, label_of(leak.letters), 0.0, leak.share)
+def fault_of(fault: SiteFault, noise: Noise) -> Fault:
+    if fault.name == IDLE:
+        return Fault(fault.site, IDLE, fault.qubits, label_of(fault.letters), 0.0, fault.share)
     return Fault(
-        index=None if leak.site < 0 else leak.site,
-        gate=leak.name,
-        qubits=leak.qubits,
-        pauli=label_of(leak.letters),
-        weight=standard_weight(leak.name, len(leak.qubits)) * leak.share,
-        probability=noise.rate(leak.name, leak.qubits) * leak.share,
+        index=None if fault.site < 0 else fault.site,
+        gate=fault.name,
+        qubits=fault.qubits,
+        pauli=label_of(fault.letters),
+        weight=standard_weight(fault.name, len(fault.qubits)) * fault.share,
+        probability=noise.rate(fault.name, fault.qubits) * fault.share,
     )
 
 
@@ -175,7 +171,7 @@ def certify_claim(
     """
     sites, waits, size = sites_of(circuit), waits_of(circuit, noise), circuit.num_qubits
     analysis = analyse(sites, size, claim, noise, waits)
-    faults = tuple(fault_of(leak, noise) for leak in analysis.leaks)
+    faults = tuple(fault_of(fault, noise) for fault in analysis.undetected)
     problems = [f"classical bit {clbit} is never measured" for clbit in analysis.unwritten_clbits]
     for check in analysis.broken_checks:
         if check < len(claim.checks):
@@ -187,7 +183,7 @@ def certify_claim(
     rates = analysis.syndrome_rates.values()
     pairs = _harmful_pairs(sites, size, claim, noise, waits, analysis, rough)
     second_order = partial(_second_order, sites, size, claim)
-    if noise.p > 1e-100 and noise == Noise(noise.p) and not rough:
+    if noise.p > 1e-100 and noise.is_standard and not rough:
         second_order = partial(float, pairs / noise.p**2)
     singles = math.fsum(fault.probability for fault in faults)
     hidden = math.fsum(_log_cosh(rate) for rate in rates)

@@ -9,58 +9,38 @@ error that neither the checks nor a perfect syndrome round afterwards can see.
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
-from qiskit_ft_tailor.algebra.gf2 import Span
 from qiskit_ft_tailor.algebra.paulis import LETTERS, PackedPauli, X, Z, commutant
 from qiskit_ft_tailor.codes.operators import CodeOperators
 from qiskit_ft_tailor.faults.combinations import harmful_sets, logical_sets
-from qiskit_ft_tailor.faults.engine import Claim, Site, Sweep, letters_at
-from qiskit_ft_tailor.faults.noise import Noise
+from qiskit_ft_tailor.faults.sweep import Claim, Site, SiteFault, Sweep
 
 #: The site of a flipped initialisation, reset or measurement, and that of an incoming error.
 FLIP, INCOMING = -1, -2
 
 
-class Strike(NamedTuple):
-    """A Pauli just after a site."""
-
-    site: int
-    qubits: tuple[int, ...]
-    letters: tuple[int, ...]
+#: Each fault of a set, as all the Paulis that have its effect.
+FaultSet = list[list[SiteFault]]
 
 
-#: Each fault of a set, as all the strikes that have its effect.
-FaultSet = list[list[Strike]]
-
-
-class _Listing(Sweep):
-    """A sweep that lists the strikes with each effect: error in the low bits, checks above."""
+class _Listing:
+    """The faults with each effect, which has the error in the low bits and the checks above."""
 
     def __init__(self, sites: Sequence[Site], claim: Claim, n: int) -> None:
-        width = max([n, *(qubit + 1 for site in sites for qubit in site.qubits)])
-        super().__init__(width, claim, Noise(), Span())
-        self._count, self.shift = self.check_mask.bit_length(), len(claim.logicals)
-        self.strikes: dict[int, list[Strike]] = defaultdict(list)
-        self.units = {
-            self._effect(self.now.of_letter(qubit, letter))
-            for qubit in range(n)
-            for letter in LETTERS
-        }
-        self.run(sites)
+        sweep = Sweep(max([n, *(qubit + 1 for site in sites for qubit in site.qubits)]), claim)
+        self.shift = len(claim.logicals)
 
-    def _effect(self, signature: int) -> int:
-        return signature >> self._count | (signature & self.check_mask) << self.shift
+        def effect(signature: int) -> int:
+            return signature >> sweep.num_checks | (signature & sweep.check_mask) << self.shift
 
-    def _flip(self, index: int, name: str, qubit: int, signature: int) -> None:
-        if signature:
-            self.strikes[self._effect(signature)].append(Strike(FLIP, (qubit,), (X,)))
-
-    def _depolarize(self, index: int, name: str, qubits: tuple[int, ...]) -> None:
-        for entry, signature in enumerate(self.now.table(qubits)):
-            if signature:
-                strike = Strike(index, qubits, letters_at(entry, len(qubits)))
-                self.strikes[self._effect(signature)].append(strike)
+        self.units = {effect(sweep.now.of_letter(q, p)) for q in range(n) for p in LETTERS}
+        self.faults: dict[int, list[SiteFault]] = defaultdict(list)
+        for location in sweep.locations(sites):
+            if len(location.generators) == 1:
+                location = location._replace(site=FLIP)
+            for fault, signature in location.faults():
+                if signature:
+                    self.faults[effect(signature)].append(fault)
 
 
 def _blank(n: int) -> CodeOperators:
@@ -76,14 +56,14 @@ def flag_violations(
     faults: int,
 ) -> Iterator[FaultSet]:
     """The minimal sets that break the flag rule, smallest first. The data are qubits 0 to n - 1."""
-    sweep = _Listing(sites, Claim(flags, (), _blank(n), (), commutant(measured, n)), n)
+    listing = _Listing(sites, Claim(flags, (), _blank(n), (), commutant(measured, n)), n)
     allowed = [{0}]
     for _ in range(faults):
         allowed.append(
-            {error ^ unit for error in allowed[-1] for unit in sweep.units} | allowed[-1]
+            {error ^ unit for error in allowed[-1] for unit in listing.units} | allowed[-1]
         )
-    for found in harmful_sets(sweep.strikes, sweep.shift, allowed[1:]):
-        yield [sweep.strikes[fault] for fault in found]
+    for found in harmful_sets(listing.faults, listing.shift, allowed[1:]):
+        yield [listing.faults[fault] for fault in found]
 
 
 def distance_violations(
@@ -99,18 +79,18 @@ def distance_violations(
     """
     incoming = [Site("id", (qubit,), ()) for qubit in range(code.n)]
     claim = Claim(checks, (), _blank(code.n), code.stabilizers, code.logicals)
-    sweep = _Listing([*incoming, *sites], claim, code.n)
+    listing = _Listing([*incoming, *sites], claim, code.n)
 
-    def renumbered(strike: Strike) -> Strike:
-        if strike.site == FLIP:
-            return strike
-        return strike._replace(site=strike.site - code.n if strike.site >= code.n else INCOMING)
+    def renumbered(fault: SiteFault) -> SiteFault:
+        if fault.site == FLIP:
+            return fault
+        return fault._replace(site=fault.site - code.n if fault.site >= code.n else INCOMING)
 
     for letters in ({0, X}, {0, Z}) if by_type else ({0, *LETTERS},):
         effects = [
             effect
-            for effect, strikes in sweep.strikes.items()
-            if any(letters.issuperset(strike.letters) for strike in strikes)
+            for effect, alike in listing.faults.items()
+            if any(letters.issuperset(fault.letters) for fault in alike)
         ]
-        for found in logical_sets(effects, sweep.shift, faults):
-            yield [list(map(renumbered, sweep.strikes[fault])) for fault in found]
+        for found in logical_sets(effects, listing.shift, faults):
+            yield [list(map(renumbered, listing.faults[fault])) for fault in found]

@@ -10,9 +10,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from qiskit import QuantumCircuit
-from qiskit.transpiler import Target
 from qiskit.utils import apply_prefix
 
+from qiskit_ft_tailor.device.target import Device
 from qiskit_ft_tailor.faults.noise import NOISELESS, Noise, standard_weight
 
 #: The name under which a wait appears among the places that can fail.
@@ -37,7 +37,7 @@ def waits_of(circuit: QuantumCircuit, noise: Noise) -> Waits:
     found: dict[int, list[Wait]] = defaultdict(list)
     if not noise.idling:
         return found
-    step = _step_seconds(noise.target)
+    device = noise.device or Device()
     index = {qubit: i for i, qubit in enumerate(circuit.qubits)}
     # Times count backward from the end of the circuit, in steps.
     free = [0.0] * circuit.num_qubits
@@ -46,47 +46,31 @@ def waits_of(circuit: QuantumCircuit, noise: Noise) -> Waits:
         item = circuit.data[position]
         qubits = tuple(index[qubit] for qubit in item.qubits)
         end = max((free[qubit] for qubit in qubits), default=0.0)
-        start = end + _steps(noise.target, step, item, qubits)
+        start = end + _steps(device, item, qubits)
         for qubit in qubits:
             free[qubit] = start
             if item.name not in NOISELESS:
                 if (steps := end - needed.get(qubit, end)) > 1e-9:
-                    found[position].append(_wait(qubit, steps, step, noise))
+                    found[position].append(_wait(qubit, steps, device, noise))
                 needed[qubit] = start
     return found
 
 
-def _step_seconds(target: Target | None) -> float | None:
-    """The median duration of the target's two-qubit gates, if it lists any."""
-    if target is None:
-        return None
-    times = sorted(
-        properties.duration
-        for name in target
-        for qubits, properties in target[name].items()
-        if qubits is not None and len(qubits) == 2 and getattr(properties, "duration", None)
-    )
-    return times[len(times) // 2] if times else None
-
-
-def _steps(target: Target | None, step: float | None, item: Any, qubits: tuple[int, ...]) -> float:
+def _steps(device: Device, item: Any, qubits: tuple[int, ...]) -> float:
     """How long an instruction takes, in units of a typical two-qubit gate."""
-    if target is not None and step is not None:
+    if device.step is not None:
         if item.name == "delay":
             length, unit = item.operation.duration, item.operation.unit
-            if isinstance(length, int | float) and (unit != "dt" or target.dt):
-                seconds = length * target.dt if unit == "dt" else apply_prefix(length, unit)
-                return float(seconds / step)
-        elif item.name in target:
-            listed = getattr(target[item.name].get(qubits), "duration", None)
-            if listed is not None:
-                return float(listed / step)
+            if isinstance(length, int | float) and (unit != "dt" or device.dt):
+                seconds = length * (device.dt or 0) if unit == "dt" else apply_prefix(length, unit)
+                return float(seconds / device.step)
+        elif (listed := device.of(item.name, qubits).seconds) is not None:
+            return listed / device.step
     return float(standard_weight(item.name, len(qubits)) == 1)
 
 
-def _wait(qubit: int, steps: float, step: float | None, noise: Noise) -> Wait:
-    listed = getattr(noise.target, "qubit_properties", None)
-    t1, t2 = (getattr(listed[qubit], name, None) if listed else None for name in ("t1", "t2"))
+def _wait(qubit: int, steps: float, device: Device, noise: Noise) -> Wait:
+    step, (t1, t2) = device.step, device.coherence.get(qubit, (None, None))
     if step is None or not t1 or not t2:
         fading = 1 - min(1.0, 4 / 3 * noise.idling * noise.p * noise.scale)
         each = (1 - fading**steps) / 4

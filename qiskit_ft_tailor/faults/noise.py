@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from qiskit.transpiler import Target
+from qiskit_ft_tailor.device.target import Device, median
 
 DEFAULT_STRENGTH = 1e-3
 #: The name under which a qubit's initialisation appears among the places that can fail.
@@ -22,15 +22,15 @@ def standard_weight(name: str, num_qubits: int) -> float:
 
 @dataclass(frozen=True)
 class Noise:
-    """The standard model at strength ``p``, replaced by a target's own rates where it has them.
+    """The standard model at strength ``p``, replaced by a device's own rates where it has them.
 
-    ``places`` gives the target's qubit for each qubit of a circuit that is not laid out yet.
+    ``places`` gives the device's qubit for each qubit of a circuit that is not laid out yet.
     ``idling`` is the chance of a fault in each step that a qubit waits, in units of p; see
-    :mod:`.idling`. ``scale`` multiplies every rate, the target's too.
+    :mod:`.idling`. ``scale`` multiplies every rate, the device's too.
     """
 
     p: float = DEFAULT_STRENGTH
-    target: Target | None = None
+    device: Device | None = None
     places: Sequence[int] | None = None
     idling: float = 0.0
     scale: float = 1.0
@@ -41,28 +41,25 @@ class Noise:
         if not 0 <= self.idling < math.inf:
             raise ValueError(f"idling must be 0 or more, in units of p, not {self.idling!r}.")
 
+    @property
+    def is_standard(self) -> bool:
+        return not (self.idling or self.scale != 1 or (self.device and self.device.listed))
+
     def rate(self, name: str, qubits: tuple[int, ...]) -> float:
         """The chance of any fault after this instruction."""
         weight = standard_weight(name, len(qubits))
         listed = "reset" if name == INITIALISATION else name
-        if weight and self.target is not None and listed in self.target:
+        if weight and self.device is not None:
             if self.places is not None:
                 qubits = tuple(self.places[qubit] for qubit in qubits)
-            error: float | None = getattr(self.target[listed].get(qubits), "error", None)
-            if error is not None:
+            if (error := self.device.of(listed, qubits).error) is not None:
                 # A gate's error is its average infidelity, d/(d+1) of the chance of a Pauli fault.
                 chance = error if name in FLIPS else error * (1 + 0.5 ** len(qubits))
                 return min(1.0, chance * self.scale)
         return min(1.0, weight * self.p * self.scale)
 
     def typical_strength(self) -> float:
-        """The median rate of the target's two-qubit gates, or ``p``."""
-        if self.target is None:
-            return self.p
-        rates = sorted(
-            self.rate(name, qubits)
-            for name in self.target
-            for qubits in self.target[name]
-            if qubits is not None and len(qubits) == 2
-        )
-        return rates[len(rates) // 2] if rates else self.p
+        """The median rate of the device's two-qubit gates, or ``p``."""
+        edges = {} if self.device is None else self.device.edges
+        typical = median([self.rate(name, edge) for edge in edges for name in edges[edge]])
+        return self.p if typical is None else typical

@@ -8,16 +8,16 @@ from numbers import Integral
 from qiskit import QuantumCircuit
 
 from qiskit_ft_tailor.algebra.gf2 import combine
-from qiskit_ft_tailor.algebra.ops import Barrier, Measure, Reset, is_clifford
-from qiskit_ft_tailor.algebra.paulis import PackedPauli, X
+from qiskit_ft_tailor.algebra.ops import Measure, is_clifford
+from qiskit_ft_tailor.algebra.paulis import PackedPauli
 from qiskit_ft_tailor.codes.css_state import SIDES, CSSState, css_state
 from qiskit_ft_tailor.codes.distance import distance_up_to
 from qiskit_ft_tailor.codes.stabilizer import StabilizerCode, operators_of
-from qiskit_ft_tailor.faults.certificate import Fault, fault_of, sites_of
+from qiskit_ft_tailor.faults.certificate import Fault, fault_of
 from qiskit_ft_tailor.faults.combinations import MAX_FAULTS, harmful_sets
-from qiskit_ft_tailor.faults.engine import Claim, Leak, Site, analyse, letters_at
-from qiskit_ft_tailor.faults.noise import INITIALISATION, Noise
-from qiskit_ft_tailor.faults.table import backward
+from qiskit_ft_tailor.faults.engine import analyse
+from qiskit_ft_tailor.faults.noise import Noise
+from qiskit_ft_tailor.faults.sweep import Claim, Site, SiteFault, error_sweep, sites_of
 
 #: The most qubits of a code, for each number of faults.
 MAX_QUBITS = (400, 200, 100, 50)
@@ -133,28 +133,14 @@ class CircuitFaults:
         columns = [*target.classes[0], *(c << self.split for c in target.classes[1])]
         width = max((q + 1 for site in sites for q in site.qubits), default=0)
         #: For each fault, one place where it strikes and the error that it leaves from there.
-        self.places: dict[int, tuple[Leak, int]] = {}
+        self.places: dict[int, tuple[SiteFault, int]] = {}
 
-        def add(signature: int, leak: Leak) -> None:
-            error = signature & ((1 << 2 * n) - 1)
-            self.places[combine(columns, error) | signature >> 2 * n << n] = leak, error
-
-        for time, now in backward(sites, max(n, width), n):
-            if not time:
-                for qubit, signature in enumerate(now.x):
-                    add(signature, Leak(-1, INITIALISATION, (qubit,), (X,), 1.0))
-                break
-            name, qubits, ops = sites[time - 1]
-            for op in ops:
-                if isinstance(op, Measure):
-                    add(1 << (2 * n + op.clbit), Leak(time - 1, name, (op.qubit,), (X,), 1.0))
-                elif isinstance(op, Reset):
-                    add(now.x[op.qubit], Leak(time - 1, name, (op.qubit,), (X,), 1.0))
-            if not ops or not all(isinstance(op, Barrier | Measure | Reset) for op in ops):
-                table = now.table(qubits)
-                for entry in range(1, len(table)):
-                    letters = letters_at(entry, len(qubits))
-                    add(table[entry], Leak(time - 1, name, qubits, letters, 1 / (len(table) - 1)))
+        measured = (op for site in sites for op in site.ops if isinstance(op, Measure))
+        bits = max((op.clbit + 1 for op in measured), default=0)
+        for location in error_sweep(max(n, width), n, bits).locations(sites):
+            for fault, signature in location.faults():
+                error, flips = divmod(signature, 1 << bits)
+                self.places[combine(columns, error) | flips << n] = fault, error
 
     def part(self, fault: int, side: int) -> int:
         """The class of a fault's X or Z error."""
@@ -167,9 +153,9 @@ class CircuitFaults:
         found = next(harmful_sets(self.places, self.target.n, allowed), None)
         if found is None:
             return PreparationCheck(t)
-        leaks, errors = zip(*sorted(self.places[fault] for fault in found), strict=True)
+        placed, errors = zip(*sorted(self.places[fault] for fault in found), strict=True)
         error = PackedPauli.from_vector(combine(errors, (1 << len(errors)) - 1), self.target.n)
-        faults = tuple(fault_of(leak, Noise()) for leak in leaks)
+        faults = tuple(fault_of(fault, Noise()) for fault in placed)
         return PreparationCheck(t, faults, error.label(self.target.n))
 
     def fault_sets(self, side: int, t: int) -> list[set[int]]:

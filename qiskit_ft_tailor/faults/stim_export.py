@@ -10,9 +10,9 @@ from qiskit_ft_tailor.algebra.gates import read_instructions
 from qiskit_ft_tailor.algebra.ops import Barrier, Measure, Reset, is_clifford
 from qiskit_ft_tailor.algebra.paulis import PackedPauli
 from qiskit_ft_tailor.algebra.stim_text import pauli_targets, stim_line
-from qiskit_ft_tailor.faults.engine import is_measurement_or_reset
 from qiskit_ft_tailor.faults.idling import waits_of
 from qiskit_ft_tailor.faults.noise import INITIALISATION, Noise
+from qiskit_ft_tailor.faults.sweep import is_measurement_or_reset
 
 
 class Reading(NamedTuple):

@@ -1,17 +1,16 @@
 """Where each fault in a circuit on a code ends up."""
 
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from qiskit import QuantumCircuit
 
 from qiskit_ft_tailor.algebra.gf2 import bits
-from qiskit_ft_tailor.algebra.ops import Barrier, Measure, Reset, Rotation, quarter_turns
-from qiskit_ft_tailor.algebra.paulis import PackedPauli, X, Z, label_of
+from qiskit_ft_tailor.algebra.ops import Measure, Reset
+from qiskit_ft_tailor.algebra.paulis import PackedPauli, label_of
 from qiskit_ft_tailor.codes.operators import CodeOperators
-from qiskit_ft_tailor.faults.certificate import certify_claim, gadget_claim, sites_of
-from qiskit_ft_tailor.faults.engine import Signatures, Site, letters_at
+from qiskit_ft_tailor.faults.certificate import certify_claim, gadget_claim
 from qiskit_ft_tailor.faults.noise import Noise
+from qiskit_ft_tailor.faults.sweep import error_sweep, sites_of
 
 
 @dataclass(frozen=True)
@@ -39,54 +38,27 @@ class FaultRow:
     outcome: str
 
 
-def backward(
-    sites: Sequence[Site], num_qubits: int, n: int, num_clbits: int = 0
-) -> Iterator[tuple[int, Signatures]]:
-    """For t from the end down to 0, what a Pauli just before site t becomes.
-
-    A signature holds the final error on the first n qubits as a :meth:`.PackedPauli.vector`, then a
-    bit for each classical bit flipped, then a bit for each site whose rotation is negated.
-    """
-    now = Signatures(num_qubits)
-    for qubit in range(n):
-        now.mark((qubit,), (Z,), 1 << qubit)
-        now.mark((qubit,), (X,), 1 << (n + qubit))
-    yield len(sites), now
-    for index in reversed(range(len(sites))):
-        for op in reversed(sites[index].ops):
-            if isinstance(op, Measure):
-                now.x[op.qubit] ^= 1 << (2 * n + op.clbit)
-            elif isinstance(op, Reset):
-                now.x[op.qubit] = now.z[op.qubit] = 0
-            elif isinstance(op, Rotation) and quarter_turns(op.angle) is None:
-                now.mark(op.qubits, op.letters, 1 << (2 * n + num_clbits + index))
-            elif not isinstance(op, Barrier):
-                now.undo(op)
-        yield index, now
-
-
 def tabulate_faults(code: CodeOperators, circuit: QuantumCircuit) -> list[FaultRow]:
     """A row for each Pauli after each gate of a gadget's circuit."""
     n, width, sites = code.n, circuit.num_clbits, sites_of(circuit)
     certificate = certify_claim(circuit, gadget_claim(code, width), Noise())
     undetected = {(fault.index, fault.pauli) for fault in certificate.undetected}
-    rows = []
-    for time, now in backward(sites, circuit.num_qubits, n, width):
-        name, qubits, ops = sites[time - 1] if time else Site("", (), ())
-        if any(isinstance(op, Barrier | Measure | Reset) for op in ops):
+    rows, sweep = [], error_sweep(circuit.num_qubits, n, width)
+    for location in sweep.locations(sites):
+        index, name, qubits = location[:3]
+        if index < 0 or any(isinstance(op, Measure | Reset) for op in sites[index].ops):
             continue
-        for entry, signature in reversed(list(enumerate(now.table(qubits)))[1:]):
-            pauli = label_of(letters_at(entry, len(qubits)))
-            error = PackedPauli.from_vector(signature % 4**n, n)
-            flags = tuple(bits((signature >> 2 * n) % 2**width))
-            if (time - 1, pauli) in undetected:
+        for fault, signature in reversed(list(location.faults())):
+            pauli, flags = label_of(fault.letters), tuple(bits(signature % 2**width))
+            error = PackedPauli.from_vector((signature >> width) % 4**n, n)
+            if (index, pauli) in undetected:
                 outcome = "undetected"
             elif flags or any(map(error.anticommutes, code.stabilizers)):
                 outcome = "detected"
             else:
                 outcome = "harmless"
-            negates = tuple(bits(signature >> (2 * n + width)))
+            negates = tuple(sorted({sweep.rotations[i] for i in bits(signature >> width + 2 * n)}))
             rows.append(
-                FaultRow(time - 1, name, qubits, pauli, error.label(n), flags, negates, outcome)
+                FaultRow(index, name, qubits, pauli, error.label(n), flags, negates, outcome)
             )
     return rows[::-1]

@@ -27,6 +27,10 @@ class Routed(NamedTuple):
     ends_at: list[int]
     places: list[int] | None
 
+    @classmethod
+    def in_place(cls, ops: Sequence[Op], num_qubits: int) -> "Routed":
+        return cls(ops, list(range(num_qubits)), None)
+
 
 def on_wires(ops: Sequence[Op], starts: Sequence[int], ends: Sequence[int]) -> Routed:
     """Renumber operations on the device's qubits, given where our qubits start and end."""
@@ -41,7 +45,7 @@ def route_with_qiskit(
 ) -> Routed:
     """Place the qubits on the device, and add swaps, by the stages that the user named."""
     if not config.coupling_map:
-        return Routed(ops, list(range(num_qubits)), None)
+        return Routed.in_place(ops, num_qubits)
     stage = PassManagerStagePluginManager().get_passmanager_stage
     mapped = StagedPassManager(
         ("layout", "routing"),

@@ -1,95 +1,45 @@
-"""The pass that encodes a logical circuit."""
+"""The pass that runs the compiler's pipeline."""
 
+import warnings
 from dataclasses import replace
-from numbers import Integral, Real
-from typing import Any, get_args
 
-from qiskit import QuantumCircuit
-from qiskit.transpiler import PassManagerConfig
+from qiskit.converters import circuit_to_dag, dag_to_circuit
+from qiskit.dagcircuit import DAGCircuit
+from qiskit.transpiler import Layout, PassManagerConfig, TransformationPass
 
-from qiskit_ft_tailor.compiler.iceberg.planning import (
-    Goal,
-    Protection,
-    Rounds,
-    Synthesis,
-)
-from qiskit_ft_tailor.compiler.logical.recovery import recover_program
-from qiskit_ft_tailor.faults.noise import DEFAULT_STRENGTH, Noise
-from qiskit_ft_tailor.gadgets.gadget import check_choice
-from qiskit_ft_tailor.transpiler.advice import advise
-from qiskit_ft_tailor.transpiler.candidates import Builder
-from qiskit_ft_tailor.transpiler.device import device_graph
-from qiskit_ft_tailor.transpiler.intake import check_request, logical_ops
-from qiskit_ft_tailor.transpiler.output import Encoded, EncodingPass
-
-#: The price of an added quarter turn, in gates. Under flags a heavier rotation only adds faults
-#: that are detected, while a further rotation adds one that is not.
-_TURN_COST = {"none": 1.0625, "auto": 2.5, "max": 2.5}
-#: How many runs of Clifford gates are resynthesised at each optimization level.
-_SEARCHES = (0, 0, 4, 32)
+from qiskit_ft_tailor.compiler.job import Job
+from qiskit_ft_tailor.compiler.logical.control_flow import loop_indices
+from qiskit_ft_tailor.compiler.options import Options
+from qiskit_ft_tailor.compiler.pipeline import compile_job, schemes_for
+from qiskit_ft_tailor.decoding.record import METADATA_KEY
+from qiskit_ft_tailor.transpiler.collector import rare_collections
+from qiskit_ft_tailor.transpiler.widening import adopt_qubits
 
 
-class EncodeIceberg(EncodingPass):
-    """Replace a logical circuit by its encoding in the [[n, n-2, 2]] code.
+class EncodeCircuit(TransformationPass):
+    """Replace a logical circuit by the best scheme's, in the device's gates and routed for it."""
 
-    The result is in the device's gates, and routed for it. The options after ``config`` are those
-    of :func:`.generate_ft_pass_manager`.
-
-    Args:
-        config: The device and Qiskit's options. Without it, all gates and pairs are allowed.
-    """
-
-    def __init__(
-        self,
-        config: PassManagerConfig | None = None,
-        *,
-        optimization_level: int = 2,
-        protection: Protection = "auto",
-        synthesis: Synthesis = "auto",
-        syndrome_rounds: Rounds = "auto",
-        max_sampling_cost: float | None = None,
-        noise_strength: float = DEFAULT_STRENGTH,
-    ) -> None:
+    def __init__(self, config: PassManagerConfig, options: Options) -> None:
         super().__init__()
-        if optimization_level not in range(4):
-            raise ValueError(f"optimization_level must be 0 to 3, not {optimization_level!r}.")
-        self.config = config or PassManagerConfig()
-        self._level = optimization_level
-        self._goal = replace(
-            checked_goal(protection, synthesis, syndrome_rounds, max_sampling_cost),
-            searches=_SEARCHES[optimization_level],
-        )
-        self._noise = Noise(noise_strength, self.config.target)
+        self.config, self.options, self._schemes = config, options, schemes_for(options)
 
-    def encode(self, logical: QuantumCircuit) -> Encoded:
-        check_request(logical, self.config)
-        program = recover_program(
-            *logical_ops(logical, self.config),
-            logical.num_clbits,
-            prune=self._level >= 2,
-            turn_cost=_TURN_COST[self._goal.protection],
-        )
-        graph = device_graph(self.config.coupling_map, self.config.target)
-        builder = Builder(logical, program, self.config, graph, self._level, self._noise)
-        chosen = builder.best(self._goal)
-        notes = advise(builder, chosen, self._goal)
+    @rare_collections()
+    def run(self, dag: DAGCircuit) -> DAGCircuit:
+        logical, properties = dag_to_circuit(dag, copy_operations=False), self.property_set
+        chosen, notes = compile_job(Job(logical, self.config, self.options), self._schemes)
+        for note in notes:
+            if note.is_urgent:
+                warnings.warn(f"Circuit {logical.name!r}: {note.text}", stacklevel=3)
+        physical, (_, ends_at, places) = chosen.circuit, chosen.draft.routed
         encoding = replace(chosen.encoding, notes=tuple(note.text for note in notes))
-        urgent = [note.text for note in notes if note.is_urgent]
-        return Encoded(chosen.circuit, encoding, chosen.routed, urgent)
-
-
-def checked_goal(protection: Any, synthesis: Any, rounds: Any, max_sampling_cost: Any) -> Goal:
-    check_choice("protection", protection, get_args(Protection))
-    check_choice("synthesis", synthesis, get_args(Synthesis))
-    if isinstance(rounds, Integral) and not isinstance(rounds, bool) and int(rounds) >= 0:
-        rounds = int(rounds)
-    elif rounds not in ("auto", "barriers"):
-        raise ValueError(
-            f"syndrome_rounds must be 'auto', 'barriers' or a count of 0 or more, not {rounds!r}."
-        )
-    cost = max_sampling_cost
-    if cost is not None and not (isinstance(cost, Real) and float(cost) > 1):
-        raise ValueError(
-            f"max_sampling_cost is shots per accepted shot, and must be above 1, not {cost!r}."
-        )
-    return Goal(protection, rounds, None if cost is None else float(cost), synthesis != "auto")
+        physical.metadata = {**logical.metadata, METADATA_KEY: encoding.to_json()}
+        unused = set(logical.parameters).difference(physical.parameters, loop_indices(logical))
+        # A parameter that no gate needs any more must still be there to be bound.
+        physical.global_phase = sum(unused)
+        if places is not None:
+            properties["layout"] = Layout(dict(zip(physical.qubits, places, strict=True)))
+        if ends_at != sorted(ends_at):
+            properties["virtual_permutation_layout"] = Layout(
+                {physical.qubits[wire]: qubit for qubit, wire in enumerate(ends_at)}
+            )
+        return adopt_qubits(properties, circuit_to_dag(physical, copy_operations=False))

@@ -16,14 +16,13 @@ from qiskit.transpiler import (
     generate_preset_pass_manager,
 )
 
-from qiskit_ft_tailor.codes.families import get_code
 from qiskit_ft_tailor.codes.lookup import find_code
 from qiskit_ft_tailor.codes.stabilizer import StabilizerCode
-from qiskit_ft_tailor.compiler.iceberg.planning import Protection, Rounds, Synthesis
-from qiskit_ft_tailor.faults.noise import DEFAULT_STRENGTH, Noise
+from qiskit_ft_tailor.compiler.options import Options, Protection, Rounds, Synthesis
+from qiskit_ft_tailor.faults.noise import DEFAULT_STRENGTH
 from qiskit_ft_tailor.gadgets.gadget import check_choice
-from qiskit_ft_tailor.transpiler.encode import EncodeIceberg, checked_goal
-from qiskit_ft_tailor.transpiler.encode_blocks import EncodeBest, EncodeBlocks
+from qiskit_ft_tailor.transpiler.encode import EncodeCircuit
+from qiskit_ft_tailor.transpiler.hold import HoldEncoding
 
 
 def generate_ft_pass_manager(
@@ -81,35 +80,24 @@ def generate_ft_pass_manager(
         routing_method="sabre" if routing_method == "sabre" else None,
         optimization_method="ft_tailor",
     )
-    # Qiskit has turned the loose arguments into one configuration; keep it, with our options.
-    default, hold = manager.init.to_flow_controller().tasks
-    single = EncodeIceberg(
-        default.config,
-        optimization_level=optimization_level,
-        protection=protection,
-        synthesis=synthesis,
-        syndrome_rounds=syndrome_rounds,
-        max_sampling_cost=max_sampling_cost,
-        noise_strength=noise_strength,
+    options = Options(
+        optimization_level,
+        find_code([code]) if isinstance(code, str | os.PathLike) and code != "iceberg" else code,
+        block_size,
+        protection,
+        synthesis,
+        syndrome_rounds,
+        max_sampling_cost,
+        noise_strength,
     )
-    encode: TransformationPass = single
-    goal = checked_goal(protection, synthesis, syndrome_rounds, max_sampling_cost)
-    noise = Noise(noise_strength, default.config.target)
-
-    def in_blocks(block: StabilizerCode) -> EncodeBlocks:
-        return EncodeBlocks(default.config, block, optimization_level, goal, noise)
-
-    if code != "iceberg":
-        if block_size is not None:
-            raise ValueError("block_size applies to code='iceberg'; any other code has its own.")
-        encode = in_blocks(find_code([code]) if isinstance(code, str | os.PathLike) else code)
-    elif block_size == "auto":
-        others = [in_blocks(get_code("iceberg", n=n)) for n in (4, 6, 8)]
-        encode = EncodeBest([single, *others], noise)
-    elif block_size is not None:
-        encode = in_blocks(get_code("iceberg", n=block_size))
-    manager.init = PassManager([encode, hold])
+    # Qiskit has turned the loose arguments into one configuration; keep it, with our options.
+    manager.init = PassManager([EncodeCircuit(encoder_of(manager).config, options), HoldEncoding()])
     return manager
+
+
+def encoder_of(manager: StagedPassManager) -> EncodeCircuit:
+    encoder: EncodeCircuit = manager.init.to_flow_controller().tasks[0]
+    return encoder
 
 
 class Encode(TransformationPass):
@@ -128,8 +116,7 @@ class Encode(TransformationPass):
                 f"Encode runs before layout, so it takes no {named[0]}. Give basis_gates, or use "
                 "generate_ft_pass_manager(...).to_flow_controller() among your passes."
             )
-        manager = generate_ft_pass_manager(**options)
-        self._encode, self._hold = manager.init.to_flow_controller().tasks
+        self._encode, self._hold = encoder_of(generate_ft_pass_manager(**options)), HoldEncoding()
 
     def run(self, dag: DAGCircuit) -> DAGCircuit:
         self._encode.property_set = self.property_set

@@ -11,10 +11,11 @@ class InitPlugin(PassManagerStagePlugin):
     def pass_manager(
         self, pass_manager_config: PassManagerConfig, optimization_level: int | None = None
     ) -> PassManager:
-        from qiskit_ft_tailor.transpiler.encode import EncodeIceberg
+        from qiskit_ft_tailor.compiler.options import Options
+        from qiskit_ft_tailor.transpiler.encode import EncodeCircuit
         from qiskit_ft_tailor.transpiler.hold import HoldEncoding
 
-        encode = EncodeIceberg(pass_manager_config, optimization_level=_level(optimization_level))
+        encode = EncodeCircuit(pass_manager_config, Options(_level(optimization_level)))
         return PassManager([encode, HoldEncoding()])
 
 

@@ -17,10 +17,11 @@ from qiskit.transpiler import (
 )
 
 from qiskit_ft_tailor.device.graph import Graph
+from qiskit_ft_tailor.device.target import Device
 from qiskit_ft_tailor.routing.beam import Stage, search, starting_boards
 from qiskit_ft_tailor.routing.board import Board, Exchange
+from qiskit_ft_tailor.routing.costs import priced_graph
 from qiskit_ft_tailor.routing.replay import strict_stages, timeline
-from qiskit_ft_tailor.transpiler.device import device_graph
 
 #: A slide is a whole swap here, which is right whatever the idle qubit holds, and needs no check.
 _SLIDE = 3.0
@@ -58,7 +59,7 @@ class _Problem:
     """A circuit's gates on tokens. Only the qubits that it uses are tokens."""
 
     def __init__(self, dag: DAGCircuit, config: PassManagerConfig, level: int) -> None:
-        self.graph: Graph = device_graph(config.coupling_map, config.target) or Graph(0, {})
+        self.graph = priced_graph(config.coupling_map, Device(config.target)) or Graph(0, {})
         self.nodes: list[DAGOpNode] = _pairs_together(dag)
         for node in self.nodes:
             if node.is_control_flow() or (len(node.qargs) > 2 and node.name != "barrier"):

@@ -19,6 +19,7 @@ from qiskit_aer.noise import NoiseModel, depolarizing_error, pauli_error
 
 from benchmarks.circuits import chain, mirrored, trotter
 from qiskit_ft_tailor import NoiseStudy, StudyPoint, certify, decode, noise_study
+from qiskit_ft_tailor.device.target import Device
 from qiskit_ft_tailor.experiments.study import statistics
 from qiskit_ft_tailor.experiments.study.sampling import seed_for
 from qiskit_ft_tailor.experiments.study.statistics import Tally
@@ -130,7 +131,7 @@ def test_a_backends_own_noise_is_the_same_in_stim_aer_and_the_certificate():
     assert ours.error == pytest.approx(predicted.predicted_error, rel=0.15)
     assert ours.acceptance == pytest.approx(predicted.predicted_acceptance, rel=0.02)
 
-    noise = Noise(ours.strength, backend.target, idling=0.1, scale=4)
+    noise = Noise(ours.strength, Device(backend.target), idling=0.1, scale=4)
     for compiled in (study.circuits["unencoded"], study.circuits["tailored"]):
         stim, aer = StimTask(compiled, noise, False), AerTask(compiled, noise, False, Ideal({0: 1}))
         exact, batches = stim.sample(400_000, 1), [aer.sample(100, seed_for(i)) for i in range(10)]

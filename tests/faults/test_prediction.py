@@ -13,6 +13,7 @@ from qiskit.transpiler import InstructionProperties, Target
 
 from benchmarks.circuits import bind_clifford, chain, mirrored, reference_circuits, trotter
 from qiskit_ft_tailor import certify, to_stim
+from qiskit_ft_tailor.device.target import Device
 from qiskit_ft_tailor.faults.idling import waits_of
 from qiskit_ft_tailor.faults.noise import Noise
 from tests.oracles import CZ_BASIS, annotated_stim, sample_error, undetected_rate
@@ -71,7 +72,7 @@ def test_a_targets_durations_and_coherence_times_replace_the_steps():
     circuit = waiting()
     circuit.delay(3, 0, unit="us")
     circuit.measure(0, 0)
-    waits = waits_of(circuit, Noise(target=target, idling=0.1))
+    waits = waits_of(circuit, Noise(device=Device(target), idling=0.1))
     for position, seconds in ((0, 8.5e-7), (4, 3e-6)):
         ((_, x, y, z),) = waits[position]
         assert 1 - 2 * (x + y) == pytest.approx(math.exp(-seconds / 1e-4))

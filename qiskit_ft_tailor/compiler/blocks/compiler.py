@@ -39,7 +39,7 @@ from qiskit_ft_tailor.compiler.blocks.ladders import without_ladders
 from qiskit_ft_tailor.compiler.blocks.packing import in_layers, pack_blocks
 from qiskit_ft_tailor.compiler.blocks.toolkit import Toolkit
 from qiskit_ft_tailor.compiler.blocks.writer import BlockWriter, Style
-from qiskit_ft_tailor.compiler.iceberg.planning import Rounds
+from qiskit_ft_tailor.compiler.options import Rounds
 from qiskit_ft_tailor.decoding.record import Parity
 
 #: The one-qubit Cliffords, up to Paulis.

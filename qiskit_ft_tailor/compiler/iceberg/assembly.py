@@ -38,7 +38,7 @@ NUM_ANCILLAS = 2
 
 
 @dataclass(frozen=True)
-class Plan:
+class ProtectionPlan:
     """How much protection to write.
 
     Attributes:
@@ -49,6 +49,7 @@ class Plan:
         rounds_at_barriers: Add a round at each barrier on all qubits that has gates after it.
         stitch: Write quarter turns by solve-and-stitch, which may take more ancillas for flags.
         searches: How many different runs of quarter turns to try resynthesising as one Clifford.
+        avoids_swaps: Routing may swap two live qubits only as a last resort.
     """
 
     flags: bool = False
@@ -58,6 +59,7 @@ class Plan:
     rounds_at_barriers: bool = False
     stitch: bool = False
     searches: int = 0
+    avoids_swaps: bool = False
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,7 @@ class Assembly:
     fixed: set[int]
 
 
-def assemble(program: Program, plan: Plan) -> Assembly:
+def assemble(program: Program, plan: ProtectionPlan) -> Assembly:
     """Prepare the code, run the program and, if it measures anything, read the code out.
 
     The code's qubits start wherever they need to in order to end in their standard places.
@@ -85,7 +87,7 @@ def assemble(program: Program, plan: Plan) -> Assembly:
 
 
 class _Assembler:
-    def __init__(self, program: Program, plan: Plan) -> None:
+    def __init__(self, program: Program, plan: ProtectionPlan) -> None:
         self.program, self.plan = program, plan
         self.n = n = program.block_size
         self.ops: list[Op] = []
@@ -173,7 +175,8 @@ class _Assembler:
             return []
         self.searched.add(run)
         rehearsal = assemble(
-            Program(list(run), [], list(range(n - 2)), 0, False), Plan(plan.flags, plan.flags)
+            Program(list(run), [], list(range(n - 2)), 0, False),
+            ProtectionPlan(plan.flags, plan.flags),
         )
         # An open watch must close first, and the block's flags have their own measurements.
         budget = sum(map(is_link, rehearsal.ops)) - (n + 1) - plan.flags * (2 + self.watch.size)

@@ -1,22 +1,24 @@
 """Choosing flags and syndrome rounds from the noise, with a model that needs no circuit."""
 
 import math
-from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from dataclasses import replace
+from typing import NamedTuple
 
 from qiskit_ft_tailor.algebra.ops import Rotation, quarter_turns
-from qiskit_ft_tailor.compiler.iceberg.assembly import Plan
+from qiskit_ft_tailor.compiler.iceberg.assembly import ProtectionPlan
 from qiskit_ft_tailor.compiler.iceberg.pieces import physical_rotation
 from qiskit_ft_tailor.compiler.logical.program import Program, tree_gates
+from qiskit_ft_tailor.compiler.options import Options
 
-Protection = Literal["none", "auto", "max"]
-Synthesis = Literal["auto", "solve_and_stitch"]
-Rounds = int | Literal["auto", "barriers"]
-
-#: The share of pairs of faults between two rounds that hide each other, measured on Trotter
-#: circuits: without flags, with flags and full rounds, and with flags and half rounds.
+#: The chance that two faults between rounds trip the same checks, and so hide each other. It is
+#: keyed by whether there are flags and half rounds. Two stabilizers have 3 patterns, so it is 1/3
+#: less the pairs that undo each other; a flag makes that 7 patterns and 1/7. Half rounds read each
+#: stabilizer half as often, which lies between. The values are as measured on Trotter circuits.
 _HIDING = {(False, False): 0.28, (True, False): 0.14, (True, True): 0.2}
+#: The share of the error that a round must remove, to earn its depth.
 _LEAST_GAIN = 0.03
+#: How many runs of Clifford gates are resynthesised at each optimization level.
+_SEARCHES = (0, 0, 4, 32)
 
 
 class Estimate(NamedTuple):
@@ -26,29 +28,17 @@ class Estimate(NamedTuple):
     log_cost: float
 
 
-@dataclass(frozen=True)
-class Goal:
-    """What the user asked of the protection.
+def rank_plan(
+    options: Options, plan: ProtectionPlan, estimate: Estimate, bare: Estimate
+) -> tuple[float, float]:
+    """Sorts the least error first; plans over the bound on sampling cost last, cheapest first.
 
-    The best plan has the least predicted error within a bound on the sampling cost, except that a
-    round must earn its depth by removing 3% of the error. The default bound is 2 C^2, where C is
-    the cost of the code alone, and of that the rounds may take only the factor of 2.
+    The default bound is 2 C^2, where C is the cost of the code alone.
     """
-
-    protection: Protection = "auto"
-    rounds: Rounds = "auto"
-    max_sampling_cost: float | None = None
-    stitch: bool = False
-    searches: int = 0
-
-    def rank(self, plan: Plan, estimate: Estimate, bare: Estimate) -> tuple[float, float]:
-        """Sorts the best first; those over the bound come last, cheapest first."""
-        if self.max_sampling_cost is None:
-            bound = math.log(2) + 2 * bare.log_cost
-        else:
-            bound = math.log(self.max_sampling_cost)
-        merit = math.log(max(estimate.error, 1e-300)) + _LEAST_GAIN * plan.rounds
-        return max(0.0, estimate.log_cost - bound), merit
+    cost = options.max_sampling_cost
+    bound = math.log(2) + 2 * bare.log_cost if cost is None else math.log(cost)
+    merit = math.log(max(estimate.error, 1e-300)) + _LEAST_GAIN * plan.rounds
+    return max(0.0, estimate.log_cost - bound), merit
 
 
 class CostModel:
@@ -63,6 +53,7 @@ class CostModel:
     def __init__(self, program: Program, p: float, native_rotation: bool) -> None:
         self._n, self._p = program.block_size, p
         #: Fault rates of a non-Clifford two-qubit rotation: all, and those equal to its axis.
+        #: Without a native one, it is two entanglers and five one-qubit gates.
         self._gate, self._axis = (1.0, 1 / 15) if native_rotation else (2.5, 7 / 30)
         places = range(self._n)
         self._counts: dict[tuple[int, bool], int] = {}
@@ -78,7 +69,8 @@ class CostModel:
     def has_cliffords(self) -> bool:
         return any(is_clifford for _, is_clifford in self._counts)
 
-    def estimate(self, plan: Plan) -> Estimate:
+    def estimate(self, plan: ProtectionPlan) -> Estimate:
+        # Preparation and readout: 2n + 3 two-qubit gates, and two flips for each of n + 2 qubits.
         faults, first_order = 4.0 * self._n + 7, 0.0
         for (weight, is_clifford), count in self._counts.items():
             gate, axis = (1.0, 1 / 15) if is_clifford else (self._gate, self._axis)
@@ -97,25 +89,30 @@ class CostModel:
         return Estimate(self._p * first_order + hiding * rate**2 / (2 * plan.rounds + 2), rate)
 
 
-def candidate_plans(goal: Goal, model: CostModel) -> list[Plan]:
-    """The best plan in each style of protection that the goal allows, best first."""
-    flagged = [Plan(flags=True, exact_cliffords=True)]
+def candidate_plans(options: Options, model: CostModel) -> list[ProtectionPlan]:
+    """The best plan in each style of protection that the options allow, best first."""
+    flagged = [ProtectionPlan(flags=True, exact_cliffords=True)]
     if model.has_cliffords:
-        flagged.append(Plan(flags=True))
-    styles = {"none": [Plan()], "auto": [*flagged, Plan()], "max": flagged[:1]}[goal.protection]
-    bare = model.estimate(Plan())
+        flagged.append(ProtectionPlan(flags=True))
+    plain = ProtectionPlan()
+    styles = {"none": [plain], "auto": [*flagged, plain], "max": flagged[:1]}[options.protection]
+    bare = model.estimate(plain)
 
-    def rank(plan: Plan) -> tuple[float, float]:
-        return goal.rank(plan, model.estimate(plan), bare)
+    def rank(plan: ProtectionPlan) -> tuple[float, float]:
+        return rank_plan(options, plan, model.estimate(plan), bare)
 
-    def with_rounds(style: Plan) -> Plan:
-        style = replace(style, stitch=goal.stitch, searches=goal.searches)
-        if goal.rounds == "barriers":
+    def with_rounds(style: ProtectionPlan) -> ProtectionPlan:
+        stitch = options.synthesis != "auto"
+        style = replace(style, stitch=stitch, searches=_SEARCHES[options.level])
+        if options.rounds == "barriers":
             return replace(style, rounds_at_barriers=True)
-        if goal.rounds != "auto":
-            return replace(style, rounds=goal.rounds)
+        if options.rounds != "auto":
+            return replace(style, rounds=options.rounds)
         plan = replace(style, half_rounds=style.flags)
-        most = math.inf if goal.max_sampling_cost else model.estimate(plan).log_cost + math.log(2)
+        # Of the default bound, the rounds may take only the factor of 2.
+        most = (
+            math.inf if options.max_sampling_cost else model.estimate(plan).log_cost + math.log(2)
+        )
         while rank(more := replace(plan, rounds=plan.rounds + 1)) < rank(plan):
             if model.estimate(more).log_cost > most:
                 break

@@ -70,7 +70,7 @@ class EncodedEstimator(BaseEstimatorV2):
     ) -> BasePrimitiveJob:
         """Submit the pubs as one job of the sampler."""
         precision = self._precision if precision is None else precision
-        plans = [_Plan(EstimatorPub.coerce(pub, precision), self._runner) for pub in pubs]
+        plans = [_Measurements(EstimatorPub.coerce(pub, precision), self._runner) for pub in pubs]
 
         def finish(results: Sequence[Any]) -> PrimitiveResult:
             rest = iter(results)
@@ -86,7 +86,7 @@ def _checked(precision: float) -> float:
     return precision
 
 
-class _Plan:
+class _Measurements:
     """The Sampler pubs that one Estimator pub takes, and how their shots give its values."""
 
     def __init__(self, pub: EstimatorPub, runner: Runner) -> None:

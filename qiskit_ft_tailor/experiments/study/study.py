@@ -12,6 +12,7 @@ from qiskit import QuantumCircuit
 from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
 
+from qiskit_ft_tailor.device.target import Device
 from qiskit_ft_tailor.experiments.aer import used_qubits
 from qiskit_ft_tailor.experiments.study.journal import Journal
 from qiskit_ft_tailor.experiments.study.point import StudyPoint
@@ -110,8 +111,9 @@ def _noises(
         if not wanted or not all(isinstance(p, Real) and 0 <= float(p) <= 0.5 for p in wanted):
             raise ValueError(f"strengths must be some numbers from 0 to 0.5, not {strengths!r}.")
         wanted = sorted(set(map(float, wanted)))
-    if own := min(0.5, Noise(0, target).typical_strength()):
-        noises = {p: Noise(own, target, idling=idling, scale=p / own) for p in wanted or [own]}
+    device = Device(target)
+    if own := min(0.5, Noise(0, device).typical_strength()):
+        noises = {p: Noise(own, device, idling=idling, scale=p / own) for p in wanted or [own]}
         name = getattr(backend, "name", "the target")
         return noises, f"the noise of {name}, of strength {own:.3g}{', with idling' * bool(idling)}"
     if getattr(getattr(backend, "options", None), "noise_model", None) is not None:

@@ -24,11 +24,10 @@ from qiskit_ft_tailor.experiments.aer import (
 )
 from qiskit_ft_tailor.experiments.study.statistics import Interval, Tally, distance, proportion
 from qiskit_ft_tailor.faults.census import certain_parities
-from qiskit_ft_tailor.faults.certificate import sites_of
-from qiskit_ft_tailor.faults.engine import Claim
 from qiskit_ft_tailor.faults.idling import waits_of
 from qiskit_ft_tailor.faults.noise import INITIALISATION, Noise
 from qiskit_ft_tailor.faults.stim_export import noisy_stim
+from qiskit_ft_tailor.faults.sweep import Claim, sites_of
 
 #: The most amplitudes that the shots of one batch in Aer may store between them.
 _MOST_STORED = 2**25
@@ -153,7 +152,7 @@ def _description(circuit: QuantumCircuit, noise: Noise) -> list[object]:
     flips = [noise.rate(name, (q,)) for name in (INITIALISATION, "measure") for q in used]
     found: list[object] = [flips, waits_of(circuit, noise), circuit.metadata.get(METADATA_KEY)]
     if circuit.has_control_flow_op():
-        names = () if noise.target is None else sorted(noise.target.items())
+        names = () if noise.device is None else sorted(noise.device.listed.items())
         rates = [noise.rate(name, qubits) for name, on in names for qubits in on if qubits]
         return [*found, qasm3.dumps(circuit), noise.p * noise.scale, rates]
     items = read_instructions(circuit)

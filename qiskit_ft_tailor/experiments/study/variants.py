@@ -6,16 +6,13 @@ from typing import Any
 
 from qiskit import ClassicalRegister, QuantumCircuit
 from qiskit.circuit import Parameter, ParameterVector
-from qiskit.circuit.controlflow import CONTROL_FLOW_OP_NAMES
-from qiskit.circuit.library import get_standard_gate_name_mapping
-from qiskit.transpiler import Target, generate_preset_pass_manager
-from qiskit.transpiler.passes import UnrollForLoops
+from qiskit.transpiler import Target
 
 from qiskit_ft_tailor.algebra.gates import as_angle, nested_instructions
 from qiskit_ft_tailor.compiler.logical.control_flow import loop_indices
-from qiskit_ft_tailor.device.native_gates import DEFAULT_GATES, standard_gate
+from qiskit_ft_tailor.compiler.unencoded.baseline import unencoded
 from qiskit_ft_tailor.experiments.study.tasks import runs_in_stim
-from qiskit_ft_tailor.transpiler.pass_manager import generate_ft_pass_manager
+from qiskit_ft_tailor.transpiler.pass_manager import encoder_of, generate_ft_pass_manager
 
 UNENCODED, TEXTBOOK, TAILORED = "unencoded", "textbook", "tailored"
 Values = Mapping[Any, Any] | Sequence[float] | None
@@ -49,18 +46,19 @@ def compile_variants(
     def bind(circuit: QuantumCircuit) -> QuantumCircuit:
         return circuit.assign_parameters(binding, strict=False) if binding else circuit
 
-    found = {TAILORED: bind(generate_ft_pass_manager(**options).run(logical))}
+    manager = generate_ft_pass_manager(**options)
+    found = {TAILORED: bind(manager.run(logical))}
     if TEXTBOOK in names:
         plainly = {"protection": "none", "routing_method": "sabre", "max_sampling_cost": None}
         with warnings.catch_warnings():
             # Its shortcomings are the point of the comparison.
             warnings.simplefilter("ignore", UserWarning)
             found[TEXTBOOK] = bind(generate_ft_pass_manager(**{**options, **plainly}).run(logical))
-    level = options.get("optimization_level", 2)
-    found[UNENCODED] = bind(_unencoded(logical, options, level))
+    config, level = encoder_of(manager).config, options.get("optimization_level", 2)
+    found[UNENCODED] = bind(unencoded(logical, config, level))
     # Qiskit's higher levels can write a Clifford circuit with other angles, which Stim cannot run.
     if runs_in_stim(found[TAILORED]) and not runs_in_stim(found[UNENCODED]):
-        lower = (bind(_unencoded(logical, options, other)) for other in (1, 0) if other < level)
+        lower = (bind(unencoded(logical, config, other)) for other in (1, 0) if other < level)
         found[UNENCODED] = next(filter(runs_in_stim, lower), found[UNENCODED])
     return {name: found[name] for name in names}
 
@@ -87,26 +85,3 @@ def _binding(logical: QuantumCircuit, values: Values) -> dict[Parameter, float]:
             f"{logical.name}: cannot simulate the unbound inputs {unbound}. Give them values."
         )
     return {wanted[name]: as_angle(value, f"Parameter {name}") for name, value in given.items()}
-
-
-def _unencoded(logical: QuantumCircuit, options: Mapping[str, Any], level: int) -> QuantumCircuit:
-    """Qiskit's own compilation, to gates no wider than those of the encoded circuits."""
-    target, basis = target_of(options), options.get("basis_gates")
-    coupling_map = options.get("coupling_map")
-    if target is not None and (basis or coupling_map or target.build_coupling_map() is None):
-        coupling_map = coupling_map or target.build_coupling_map()
-        names = get_standard_gate_name_mapping().keys() & set(target.operation_names)
-        # A simulator's wide and compound gates would count as one gate each.
-        if not basis and not {"rzz", "cx", "ccx"} <= names:
-            basis = sorted(name for name in names if standard_gate(name).num_qubits <= 2)
-        target = None
-    if target is None:
-        basis = [*(basis or sorted(DEFAULT_GATES.everywhere)), *sorted(CONTROL_FLOW_OP_NAMES)]
-    manager = generate_preset_pass_manager(
-        level,
-        target=target,
-        basis_gates=basis,
-        coupling_map=coupling_map,
-        seed_transpiler=options.get("seed_transpiler"),
-    )
-    return manager.run(UnrollForLoops()(logical) if logical.has_control_flow_op() else logical)

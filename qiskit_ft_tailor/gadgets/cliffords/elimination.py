@@ -14,7 +14,7 @@ from qiskit_ft_tailor.algebra.local_cliffords import IMAGE, INVERSE, TURN, with_
 from qiskit_ft_tailor.algebra.ops import Controlled, Local, qubits_of
 from qiskit_ft_tailor.algebra.paulis import LETTERS, PackedPauli, X, Z, anticommute, parse_pauli
 from qiskit_ft_tailor.device.graph import Graph
-from qiskit_ft_tailor.faults.engine import Signatures
+from qiskit_ft_tailor.faults.sweep import Signatures
 from qiskit_ft_tailor.gadgets.cliffords.problem import CliffordOp, CliffordProblem
 
 

@@ -174,4 +174,4 @@ class MeasurementGoal:
         return Schedule(self.n, layers, ancillas, results)
 
 
-Goal = FlowGoal | MeasurementGoal
+DesignGoal = FlowGoal | MeasurementGoal

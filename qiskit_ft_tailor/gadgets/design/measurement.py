@@ -14,8 +14,8 @@ from qiskit_ft_tailor.codes.stabilizer import code_from_paulis, operators_of
 from qiskit_ft_tailor.device.graph import Graph, path_to
 from qiskit_ft_tailor.faults.certificate import certify_claim
 from qiskit_ft_tailor.faults.combinations import MAX_FAULTS
-from qiskit_ft_tailor.faults.engine import Claim
 from qiskit_ft_tailor.faults.noise import Noise
+from qiskit_ft_tailor.faults.sweep import Claim
 from qiskit_ft_tailor.gadgets.design.constructions import constructed, flagged_star
 from qiskit_ft_tailor.gadgets.design.limits import limit_order
 from qiskit_ft_tailor.gadgets.design.schedule import Protocol

@@ -13,8 +13,8 @@ from qiskit_ft_tailor.codes.stabilizer import StabilizerCode, check_size, operat
 from qiskit_ft_tailor.device.graph import Graph
 from qiskit_ft_tailor.faults.certificate import certify_claim
 from qiskit_ft_tailor.faults.combinations import MAX_FAULTS, MAX_LOGICAL_FAULTS
-from qiskit_ft_tailor.faults.engine import Claim
 from qiskit_ft_tailor.faults.noise import Noise
+from qiskit_ft_tailor.faults.sweep import Claim
 from qiskit_ft_tailor.gadgets.design.constructions import constructed
 from qiskit_ft_tailor.gadgets.design.schedule import Protocol, in_turn
 from qiskit_ft_tailor.gadgets.design.seating import Detour, spread_out, tree_over

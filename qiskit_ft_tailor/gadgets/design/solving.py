@@ -10,7 +10,7 @@ from typing import Self
 
 from qiskit_ft_tailor.algebra.paulis import PackedPauli, X
 from qiskit_ft_tailor.gadgets.design.cover import cover
-from qiskit_ft_tailor.gadgets.design.goals import Flow, FlowGoal, Goal, MeasurementGoal
+from qiskit_ft_tailor.gadgets.design.goals import DesignGoal, Flow, FlowGoal, MeasurementGoal
 from qiskit_ft_tailor.gadgets.design.schedule import Schedule
 from qiskit_ft_tailor.gadgets.design.symbolic import Choice, SymbolicCircuit
 from qiskit_ft_tailor.gadgets.design.tolerance import Rule, Tolerance
@@ -66,7 +66,7 @@ class Problem:
     rule: Rule = _NO_RULE
     limits: Sequence[Callable[[SymbolicCircuit], None]] = ()
 
-    def goal(self, formula: Formula, depth: int) -> Goal:
+    def goal(self, formula: Formula, depth: int) -> DesignGoal:
         circuit = SymbolicCircuit(formula, self.size, self.choices, depth)
         for limit in self.limits:
             limit(circuit)

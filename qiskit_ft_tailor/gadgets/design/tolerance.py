@@ -9,15 +9,14 @@ from typing import NamedTuple
 
 from qiskit_ft_tailor.algebra.paulis import PackedPauli
 from qiskit_ft_tailor.codes.operators import CodeOperators
-from qiskit_ft_tailor.faults.engine import Site, sites_of_ops
 from qiskit_ft_tailor.faults.flagging import (
     INCOMING,
     FaultSet,
-    Strike,
     distance_violations,
     flag_violations,
 )
-from qiskit_ft_tailor.gadgets.design.goals import Goal, MeasurementGoal
+from qiskit_ft_tailor.faults.sweep import Site, SiteFault, sites_of_ops
+from qiskit_ft_tailor.gadgets.design.goals import DesignGoal, MeasurementGoal
 from qiskit_ft_tailor.gadgets.design.schedule import Protocol, Schedule
 from qiskit_ft_tailor.gadgets.design.symbolic import Vector, coordinates
 
@@ -56,7 +55,7 @@ class SymbolicFault(NamedTuple):
 class Tolerance:
     """Holds a goal to a rule."""
 
-    def __init__(self, goal: Goal, rule: Rule) -> None:
+    def __init__(self, goal: DesignGoal, rule: Rule) -> None:
         self.goal, self.rule = goal, rule
         self._circuit, self._formula = goal.circuit, goal.circuit.formula
 
@@ -76,14 +75,14 @@ class Tolerance:
         # Where no gate joins two data qubits, an error on one qubit at any time is a real fault.
         idles = isinstance(self.goal, MeasurementGoal)
 
-        def located(strike: Strike) -> SymbolicFault:
-            time, gate = moments[strike.site]
-            pauli = PackedPauli.of(strike.qubits, strike.letters)
+        def located(fault: SiteFault) -> SymbolicFault:
+            time, gate = moments[fault.site]
+            pauli = PackedPauli.of(fault.qubits, fault.letters)
             possible = true if idles and pauli.weight == 1 else gate
             return SymbolicFault(time, tuple(coordinates(pauli)), possible)
 
-        def most_general(strikes: Iterable[Strike]) -> SymbolicFault:
-            options = (located(strike) for strike in strikes if strike.site in moments)
+        def most_general(alike: Iterable[SiteFault]) -> SymbolicFault:
+            options = (located(fault) for fault in alike if fault.site in moments)
             return min(options, key=lambda fault: (fault.possible != true, len(fault.parts)))
 
         protocol = schedule.protocol()

@@ -20,12 +20,13 @@ from itertools import groupby
 from typing import NamedTuple
 
 from qiskit_ft_tailor.algebra.gf2 import Span, bits, combine, pack
+from qiskit_ft_tailor.algebra.ops import Controlled, Local, Rotation, Swap
 from qiskit_ft_tailor.algebra.paulis import LETTERS
 from qiskit_ft_tailor.codes.operators import CodeOperators
 from qiskit_ft_tailor.faults.certificate import gadget_claim
-from qiskit_ft_tailor.faults.engine import Site, analyse
+from qiskit_ft_tailor.faults.engine import analyse
 from qiskit_ft_tailor.faults.noise import Noise
-from qiskit_ft_tailor.faults.table import backward
+from qiskit_ft_tailor.faults.sweep import Site, error_sweep
 
 #: A search tries about this many faults in all, over its restarts, and so is repeatable.
 _WORK = 6000
@@ -82,19 +83,26 @@ class _Timeline:
     def __init__(self, code: CodeOperators, sites: Sequence[Site], trials: int) -> None:
         self.n, self.sites, self.trials = code.n, sites, trials
         #: Before each site, the X and the Z of every qubit.
-        self.slices = [(now.x[:], now.z[:]) for _, now in backward(sites, code.n, code.n)][::-1]
+        now = error_sweep(code.n, code.n, 0).now
+        self.slices = [(now.x[:], now.z[:])]
+        for site in reversed(sites):
+            for op in reversed(site.ops):
+                if isinstance(op, Local | Controlled | Swap | Rotation):
+                    now.undo(op)
+            self.slices.append((now.x[:], now.z[:]))
+        self.slices.reverse()
         generators = [stabilizer.vector(code.n) for stabilizer in code.stabilizers]
         self.generators, self.group = generators, Span(generators)
         self.is_logical = cache(self._is_logical)
-        leaks = analyse(sites, code.n, gadget_claim(code, 0), Noise()).leaks
-        self.fault_times = [leak.site for leak in leaks]
-        self.faults = [0] * len(leaks)
-        for i, leak in enumerate(leaks):
-            for qubit, letter in zip(leak.qubits, leak.letters, strict=True):
-                self.faults[i] ^= self.vector(leak.site + 1, qubit, letter)
+        missed = analyse(sites, code.n, gadget_claim(code, 0), Noise()).undetected
+        self.fault_times = [fault.site for fault in missed]
+        self.faults = [0] * len(missed)
+        for i, fault in enumerate(missed):
+            for qubit, letter in zip(fault.qubits, fault.letters, strict=True):
+                self.faults[i] ^= self.vector(fault.site + 1, qubit, letter)
         self._columns = [0] * (2 * code.n)
-        for i, fault in enumerate(self.faults):
-            for bit in bits(self.dual(fault)):
+        for i, vector in enumerate(self.faults):
+            for bit in bits(self.dual(vector)):
                 self._columns[bit] |= 1 << i
         self.caught = cache(self._caught)
         #: Where a flag's gate can go. Its flag is not chosen yet.

@@ -32,9 +32,9 @@ from qiskit_ft_tailor.decoding.record import (
 from qiskit_ft_tailor.device.lowering import write_plainly
 from qiskit_ft_tailor.faults.certificate import certify_claim
 from qiskit_ft_tailor.faults.combinations import MAX_FAULTS
-from qiskit_ft_tailor.faults.engine import Claim
 from qiskit_ft_tailor.faults.noise import Noise
 from qiskit_ft_tailor.faults.stim_export import Reading, noisy_stim
+from qiskit_ft_tailor.faults.sweep import Claim
 from qiskit_ft_tailor.gadgets.design.constructions import flagged_star
 from qiskit_ft_tailor.gadgets.gadget import Gadget, check_choice, check_count
 from qiskit_ft_tailor.gadgets.magic.protocol import MagicState

@@ -20,8 +20,8 @@ from qiskit_ft_tailor.algebra.paulis import X
 from qiskit_ft_tailor.codes.css_state import SIDES, CSSState
 from qiskit_ft_tailor.codes.stabilizer import StabilizerCode, operators_of
 from qiskit_ft_tailor.device.lowering import write_plainly
-from qiskit_ft_tailor.faults.engine import Site, sites_of_ops
 from qiskit_ft_tailor.faults.preparation import CircuitFaults, preparation_sites, read_request
+from qiskit_ft_tailor.faults.sweep import Site, sites_of_ops
 from qiskit_ft_tailor.gadgets.gadget import Gadget, check_choice, circuit_for
 from qiskit_ft_tailor.gadgets.preparation.measurements import MeasurementProblem
 from qiskit_ft_tailor.gadgets.preparation.network import Network, directed

@@ -19,10 +19,10 @@ from qiskit_ft_tailor.algebra.paulis import X, Z
 from qiskit_ft_tailor.codes.css_state import SIDES, CSSState, state_logicals
 from qiskit_ft_tailor.codes.operators import CodeOperators
 from qiskit_ft_tailor.device.lowering import write_plainly
-from qiskit_ft_tailor.faults.certificate import certify_claim, sites_of
-from qiskit_ft_tailor.faults.engine import Claim
+from qiskit_ft_tailor.faults.certificate import certify_claim
 from qiskit_ft_tailor.faults.noise import Noise
 from qiskit_ft_tailor.faults.preparation import CircuitFaults
+from qiskit_ft_tailor.faults.sweep import Claim, sites_of
 from qiskit_ft_tailor.gadgets.gadget import Gadget, circuit_for
 from qiskit_ft_tailor.gadgets.preparation.network import Network
 

@@ -1,22 +1,19 @@
 """Checking that a logical circuit can be encoded as asked, and reading its gates."""
 
-from collections.abc import Callable, Sequence
-
 from qiskit import QuantumCircuit
 from qiskit.circuit.controlflow import CONTROL_FLOW_OP_NAMES
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.converters import circuit_to_dag, dag_to_circuit
-from qiskit.transpiler import CircuitTooWideForTarget, PassManagerConfig, TranspilerError
+from qiskit.transpiler import PassManagerConfig, TranspilerError
 from qiskit.transpiler.passes import HighLevelSynthesis
 
 from qiskit_ft_tailor.algebra.gates import UnsupportedInstruction, read_ops
-from qiskit_ft_tailor.algebra.ops import Op, Reset
+from qiskit_ft_tailor.algebra.ops import Op
 from qiskit_ft_tailor.compiler.logical.control_flow import flatten
 from qiskit_ft_tailor.compiler.logical.deferral import defer
 from qiskit_ft_tailor.compiler.logical.limits import MAX_GATES, check_size, require
 from qiskit_ft_tailor.compiler.logical.program import TOLERANCE
-from qiskit_ft_tailor.decoding.record import METADATA_KEY, digest
-from qiskit_ft_tailor.device.graph import Graph
+from qiskit_ft_tailor.decoding.record import METADATA_KEY
 
 _READABLE = frozenset({*get_standard_gate_name_mapping(), "barrier", "unitary"})
 
@@ -38,75 +35,6 @@ def check_request(logical: QuantumCircuit, config: PassManagerConfig) -> None:
             "|0..0> and cannot take an input state. Prepare the state in the logical circuit, and "
             "leave the option out."
         )
-
-
-def check_room(
-    logical: QuantumCircuit, config: PassManagerConfig, graph: Graph | None, n: int, ancillas: int
-) -> None:
-    """Raise if the code and its ancillas do not fit the device, or the initial layout."""
-
-    def advice(available: int) -> str:
-        return f"at most {max(0, (available - ancillas - 2) // 2 * 2)} logical qubits"
-
-    parts = f"{n} for the [[{n}, {n - 2}, 2]] code and {ancillas} ancillas"
-    check_width(logical, config, graph, n + ancillas, parts, advice)
-
-
-def source_of(steps: Sequence[Sequence[object]]) -> str:
-    """The digest of a logical circuit's gates, which tells its results from another's."""
-    return digest([list(map(str, step)) for step in steps])
-
-
-def has_reset(config: PassManagerConfig) -> bool:
-    target = config.target
-    return target is None or not len(target.operation_names) or "reset" in target
-
-
-def check_reset(ops: Sequence[Op], config: PassManagerConfig, cause: str, fix: str = "") -> None:
-    """Raise if the encoded circuit resets a qubit, and the device cannot."""
-    if not has_reset(config) and any(isinstance(op, Reset) for op in ops):
-        raise TranspilerError(
-            f"{cause} is encoded with 'reset', which the backend does not have. "
-            f"{fix + ', or use' if fix else 'Use'} a backend with 'reset'."
-        )
-
-
-def check_width(
-    logical: QuantumCircuit,
-    config: PassManagerConfig,
-    graph: Graph | None,
-    width: int,
-    parts: str,
-    advice: Callable[[int], str],
-) -> None:
-    """Raise if ``width`` qubits do not fit. ``advice`` names what would fit in those there are."""
-    name, k = repr(logical.name), logical.num_qubits
-    needs = f"{width} qubits ({parts})"
-    available = getattr(config.target, "num_qubits", None) or None
-    if graph is not None:
-        available = len(graph.largest_component())
-    if available is not None and available < width:
-        raise CircuitTooWideForTarget(
-            f"Encoded, the {k} qubits of circuit {name} need {needs}, but the backend has only "
-            f"{available} connected qubits that work. Use a larger backend, or {advice(available)}."
-        )
-    layout = config.initial_layout
-    if layout is not None and not (isinstance(layout, list) and len(layout) == width):
-        raise TranspilerError(
-            f"initial_layout cannot be honoured: a logical qubit has no single place once encoded. "
-            f"Give a list of {needs}, in that order, or leave initial_layout out."
-        )
-    if layout is not None and graph is not None:
-        if len(set(layout) & set(range(graph.size))) < width:
-            raise TranspilerError(
-                f"initial_layout {layout} must name {width} different qubits from 0 to "
-                f"{graph.size - 1}."
-            )
-        if apart := set(layout).difference(graph.reachable(layout[0])):
-            raise TranspilerError(
-                f"initial_layout cannot be honoured: no working edges join qubit {layout[0]} to "
-                f"qubit {min(apart)}."
-            )
 
 
 def logical_ops(logical: QuantumCircuit, config: PassManagerConfig) -> tuple[list[Op], int]:

@@ -1,0 +1,102 @@
+"""Building a circuit's encodings in blocks of any CSS code, and keeping the best."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from functools import partial
+
+from qiskit_ft_tailor.codes.families import get_code
+from qiskit_ft_tailor.codes.stabilizer import StabilizerCode
+from qiskit_ft_tailor.compiler.blocks.compiler import BlockCompiler, compile_blocks
+from qiskit_ft_tailor.compiler.blocks.homes import find_homes, route_from_homes
+from qiskit_ft_tailor.compiler.blocks.toolkit import toolkit_for
+from qiskit_ft_tailor.compiler.blocks.writer import Style
+from qiskit_ft_tailor.compiler.job import Job
+from qiskit_ft_tailor.compiler.options import Options
+from qiskit_ft_tailor.compiler.scheme import Candidate, Draft, Note, source_of
+from qiskit_ft_tailor.decoding.record import Blocks
+from qiskit_ft_tailor.routing.excursion import NoRoom
+from qiskit_ft_tailor.routing.wires import Routed, on_wires
+
+#: The Iceberg blocks that ``block_size="auto"`` tries.
+_SIZES = (4, 6, 8)
+
+
+class BlocksScheme:
+    """As many blocks of one CSS code as the circuit needs."""
+
+    def __init__(self, code: StabilizerCode) -> None:
+        self._toolkit = toolkit_for(code)
+
+    @classmethod
+    def called_for(cls, options: Options) -> Sequence["BlocksScheme"]:
+        size = options.block_size
+        if isinstance(options.code, str) and size is None:
+            return []
+        if options.max_sampling_cost is not None or options.synthesis != "auto":
+            raise ValueError("max_sampling_cost and synthesis apply to one Iceberg block only.")
+        if not isinstance(options.code, str):
+            return [cls(options.code)]
+        return [cls(get_code("iceberg", n=n)) for n in (_SIZES if size == "auto" else (size,))]
+
+    def best(self, job: Job) -> Candidate:
+        code, graph, source = self._toolkit.code, job.graph, source_of(job.ops)
+        circuit = job.ops, job.num_qubits, job.logical.num_clbits
+        compile_in = partial(compile_blocks, self._toolkit, *circuit, rounds=job.options.rounds)
+        style = Style(flags=job.options.protection != "none")
+        plain = compile_in(style)
+        n, width = plain.count * code.n, plain.writer.num_qubits
+
+        def build(compiler: BlockCompiler, routed: Routed) -> Candidate:
+            writer = compiler.writer
+            blocks = Blocks(code, tuple(compiler.slots), tuple(writer.discards))
+            reading = writer.num_clbits, writer.checks, compiler.outputs
+            return Candidate(job, Draft(routed, n, *reading, source, blocks))
+
+        found = [build(*pair) for pair in self._at_home(job, plain, style, compile_in)]
+        if not found or (graph is not None and width <= len(graph.largest_component())):
+            parts = f"{n} for blocks of the [[{code.n}, {code.k}]] code and {width - n} ancillas"
+            job.check_width(width, parts, lambda _: "a smaller code")
+            job.check_reset(plain.writer.ops, "A reused ancilla")
+            found.append(build(plain, job.route_with_qiskit(plain.writer.ops, width)))
+        if not job.is_sparse:
+            return found[0]
+        best = min(found, key=lambda candidate: candidate.certify().predicted_error)
+        unrouted = Routed.in_place(plain.writer.ops, width)
+        best.remarks = lambda: _routing_losses(build(plain, unrouted), best)
+        return best
+
+    def _at_home(
+        self,
+        job: Job,
+        plain: BlockCompiler,
+        style: Style,
+        compile_in: Callable[[Style], BlockCompiler],
+    ) -> Iterator[tuple[BlockCompiler, Routed]]:
+        """The circuit with designed rounds, if the map has homes for its blocks."""
+        code, graph = self._toolkit.code, job.graph
+        if graph is None or not job.options.level or job.config.initial_layout is not None:
+            return
+        if not job.routes_itself or not job.device.allows("reset"):
+            return
+        if (homes := find_homes(code, graph, plain.count)) is None:
+            return
+        can_measure = job.measures and not plain.writer.has_rotations
+        compiler = compile_in(Style(style.flags, homes, can_measure))
+        if compiler.writer.has_rotations and can_measure:
+            compiler = compile_in(Style(style.flags, homes))
+        seats = [node for home in homes for node in home.nodes[: code.n]]
+        with suppress(NoRoom):
+            ops, ends = route_from_homes(compiler.writer.ops, compiler.writer.visits, seats, graph)
+            yield compiler, on_wires(ops, seats, ends)
+
+
+def _routing_losses(unrouted: Candidate, chosen: Candidate) -> list[Note]:
+    free, routed = unrouted.certificate, chosen.certificate
+    if routed.first_order > 1.1 * free.first_order + 1e-9:
+        loss = f"raises c1 from {free.first_order:.4g} to {routed.first_order:.4g}"
+    elif routed.distance.is_proved and routed.distance.faults < free.distance.faults:
+        loss = f"lowers the fault distance from {free.distance} to {routed.distance}"
+    else:
+        return []
+    advice = "Spare qubits around the blocks give routing room to keep the protection."
+    return [Note(f"Routing swaps live qubits, which {loss}. {advice}")]

@@ -1,0 +1,73 @@
+"""One circuit to compile for one device: what every scheme starts from."""
+
+from collections.abc import Callable, Sequence
+
+from qiskit import QuantumCircuit
+from qiskit.transpiler import CircuitTooWideForTarget, PassManagerConfig, TranspilerError
+
+from qiskit_ft_tailor.algebra.ops import Measure, Op, Reset
+from qiskit_ft_tailor.compiler.logical.intake import check_request, logical_ops
+from qiskit_ft_tailor.compiler.options import Options
+from qiskit_ft_tailor.device.target import Device
+from qiskit_ft_tailor.faults.noise import Noise
+from qiskit_ft_tailor.routing.costs import priced_graph
+from qiskit_ft_tailor.routing.wires import Routed, route_with_qiskit
+
+
+class Job:
+    """The circuit as operations, on qubits that include any which classical control adds."""
+
+    def __init__(
+        self, logical: QuantumCircuit, config: PassManagerConfig, options: Options
+    ) -> None:
+        check_request(logical, config)
+        self.logical, self.config, self.options = logical, config, options
+        self.ops, self.num_qubits = logical_ops(logical, config)
+        self.measures = any(isinstance(op, Measure) for op in self.ops)
+        self.device = Device(config.target)
+        self.noise = Noise(options.noise_strength, self.device)
+        self.graph = priced_graph(config.coupling_map, self.device)
+        self.is_sparse = self.graph is not None and not self.graph.is_complete
+        #: Whether layout and routing are needed and are ours, and not a method that the user named.
+        methods = {config.layout_method, config.routing_method}
+        self.routes_itself = self.is_sparse and methods <= {None, "ft_tailor"}
+
+    def route_with_qiskit(self, ops: Sequence[Op], num_qubits: int) -> Routed:
+        return route_with_qiskit(ops, num_qubits, self.config, self.options.level)
+
+    def check_reset(self, ops: Sequence[Op], cause: str, fix: str = "") -> None:
+        """Raise if the encoded circuit resets a qubit, and the device cannot."""
+        if not self.device.allows("reset") and any(isinstance(op, Reset) for op in ops):
+            raise TranspilerError(
+                f"{cause} is encoded with 'reset', which the backend does not have. "
+                f"{fix + ', or use' if fix else 'Use'} a backend with 'reset'."
+            )
+
+    def check_width(self, width: int, parts: str, advice: Callable[[int], str]) -> None:
+        """Raise if ``width`` qubits do not fit. ``advice`` names what fits in those there are."""
+        name, k, graph = repr(self.logical.name), self.logical.num_qubits, self.graph
+        needs = f"{width} qubits ({parts})"
+        available = self.device.num_qubits if graph is None else len(graph.largest_component())
+        if available is not None and available < width:
+            raise CircuitTooWideForTarget(
+                f"Encoded, the {k} qubits of circuit {name} need {needs}, but the backend has only "
+                f"{available} connected qubits that work. Use a larger backend, or "
+                f"{advice(available)}."
+            )
+        layout = self.config.initial_layout
+        if layout is not None and not (isinstance(layout, list) and len(layout) == width):
+            raise TranspilerError(
+                "initial_layout cannot be honoured: a logical qubit has no single place once "
+                f"encoded. Give a list of {needs}, in that order, or leave initial_layout out."
+            )
+        if layout is not None and graph is not None:
+            if len(set(layout) & set(range(graph.size))) < width:
+                raise TranspilerError(
+                    f"initial_layout {layout} must name {width} different qubits from 0 to "
+                    f"{graph.size - 1}."
+                )
+            if apart := set(layout).difference(graph.reachable(layout[0])):
+                raise TranspilerError(
+                    f"initial_layout cannot be honoured: no working edges join qubit {layout[0]} "
+                    f"to qubit {min(apart)}."
+                )

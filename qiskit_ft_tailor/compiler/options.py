@@ -1,0 +1,49 @@
+"""What the user asked of the compiler."""
+
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Literal, get_args
+
+from qiskit_ft_tailor.codes.stabilizer import StabilizerCode
+from qiskit_ft_tailor.faults.noise import DEFAULT_STRENGTH, Noise
+from qiskit_ft_tailor.gadgets.gadget import check_choice
+
+Protection = Literal["none", "auto", "max"]
+Synthesis = Literal["auto", "solve_and_stitch"]
+Rounds = int | Literal["auto", "barriers"]
+
+
+@dataclass(frozen=True)
+class Options:
+    """The options of :func:`.generate_ft_pass_manager` that are not Qiskit's own, checked."""
+
+    level: int = 2
+    code: str | StabilizerCode = "iceberg"
+    block_size: int | Literal["auto"] | None = None
+    protection: Protection = "auto"
+    synthesis: Synthesis = "auto"
+    rounds: Rounds = "auto"
+    max_sampling_cost: float | None = None
+    noise_strength: float = DEFAULT_STRENGTH
+
+    def __post_init__(self) -> None:
+        if self.level not in range(4):
+            raise ValueError(f"optimization_level must be 0 to 3, not {self.level!r}.")
+        check_choice("protection", self.protection, get_args(Protection))
+        check_choice("synthesis", self.synthesis, get_args(Synthesis))
+        rounds: object = self.rounds
+        if isinstance(rounds, Integral) and not isinstance(rounds, bool) and int(rounds) >= 0:
+            object.__setattr__(self, "rounds", int(rounds))
+        elif rounds not in ("auto", "barriers"):
+            raise ValueError(
+                "syndrome_rounds must be 'auto', 'barriers' or a count of 0 or more, "
+                f"not {rounds!r}."
+            )
+        cost = self.max_sampling_cost
+        if cost is not None and not (isinstance(cost, Real) and float(cost) > 1):
+            raise ValueError(
+                f"max_sampling_cost is shots per accepted shot, and must be above 1, not {cost!r}."
+            )
+        if self.block_size is not None and not isinstance(self.code, str):
+            raise ValueError("block_size applies to code='iceberg'; any other code has its own.")
+        Noise(self.noise_strength)

@@ -1,0 +1,1 @@
+"""The circuit without a code, which every scheme has to beat."""

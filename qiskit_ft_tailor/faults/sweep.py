@@ -1,0 +1,293 @@
+"""The one enumeration of single faults: a backward sweep that gives each its signature.
+
+A Pauli fault slides to the end of the circuit. It changes at Clifford gates, negates the angle of
+each non-Clifford rotation that it anticommutes with, and flips measurements. Its *signature* is a
+bit vector of the checks it trips (low bits), and of the outputs it flips and the rotations it
+negates (high bits). The signature fixes the faulty circuit's statistics, at any angles.
+
+The sweep keeps the signature of an X and of a Z on each qubit; any other fault's is their XOR.
+
+Some Paulis do nothing where they stand: Z after an initialisation, reset or measurement, and the
+stabilizers of the input. Their signatures span the *gauge*.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import count
+from typing import NamedTuple
+
+from qiskit import QuantumCircuit
+
+from qiskit_ft_tailor.algebra.gates import read_instructions
+from qiskit_ft_tailor.algebra.gf2 import Span
+from qiskit_ft_tailor.algebra.local_cliffords import IMAGE
+from qiskit_ft_tailor.algebra.ops import (
+    Barrier,
+    Controlled,
+    Local,
+    Measure,
+    Op,
+    Reset,
+    Rotation,
+    Swap,
+    is_clifford,
+    quarter_turns,
+    qubits_of,
+)
+from qiskit_ft_tailor.algebra.paulis import PackedPauli, X, Z
+from qiskit_ft_tailor.codes.operators import CodeOperators
+from qiskit_ft_tailor.faults.idling import IDLE, Wait, Waits
+from qiskit_ft_tailor.faults.noise import INITIALISATION, Noise
+
+#: The widest gate whose faults are enumerated.
+MAX_GATE_QUBITS = 5
+
+
+class Site(NamedTuple):
+    """An instruction, after which a fault can strike its qubits."""
+
+    name: str
+    qubits: tuple[int, ...]
+    ops: Sequence[Op]
+
+
+def is_measurement_or_reset(ops: Sequence[Op]) -> bool:
+    """Whether an instruction fails by a flip alone, and not as a gate does."""
+    for op in ops:
+        if type(op) is not Measure and type(op) is not Reset:
+            return False
+    return bool(ops)
+
+
+def sites_of(circuit: QuantumCircuit) -> list[Site]:
+    return [Site(item.name, qubits, ops) for item, qubits, ops in read_instructions(circuit)]
+
+
+def sites_of_ops(ops: Sequence[Op]) -> list[Site]:
+    """A site for each operation, for a circuit that is not written in Qiskit's gates yet."""
+    return [Site(type(op).__name__.lower(), tuple(qubits_of(op)), (op,)) for op in ops]
+
+
+@dataclass(frozen=True)
+class Claim:
+    """What a circuit is meant to keep.
+
+    Attributes:
+        checks: Sets of classical bits whose parity is 0 without faults.
+        outputs: Sets of classical bits whose parities are the results.
+        entering: The code whose state arrives on the first qubits. All others start in |0>.
+        stabilizers: Paulis that are measured, without noise, when the circuit ends.
+        logicals: Paulis that must not be disturbed when the circuit ends.
+    """
+
+    checks: Sequence[Sequence[int]] = ()
+    outputs: Sequence[Sequence[int]] = ()
+    entering: CodeOperators | None = None
+    stabilizers: Sequence[PackedPauli] = ()
+    logicals: Sequence[PackedPauli] = ()
+
+
+class SiteFault(NamedTuple):
+    """A Pauli just after a site, which is -1 for an initialisation. A flip is an X."""
+
+    site: int
+    name: str
+    qubits: tuple[int, ...]
+    letters: tuple[int, ...]
+    #: Its part of the site's chance of failing; for a wait, its chance.
+    share: float
+
+
+class Location(NamedTuple):
+    """A place that can fail. Fault number i there is the product of the generators that i selects.
+
+    ``generators`` are signatures: of a flip, or else of an X and a Z on each qubit in turn.
+    """
+
+    site: int
+    name: str
+    qubits: tuple[int, ...]
+    generators: Sequence[int]
+    wait: Wait | None = None
+
+    def signatures(self, mask: int = -1) -> list[int]:
+        """The masked signature of each fault, by its number. Number 0 is no fault."""
+        table = [0]
+        for generator in self.generators:
+            generator &= mask
+            table += [entry ^ generator for entry in table]
+        return table
+
+    def chances(self, noise: Noise) -> list[float]:
+        """The chance of each fault, from number 1."""
+        if self.wait is not None:
+            return [self.wait.x, self.wait.z, self.wait.y]
+        faults = 2 ** len(self.generators) - 1
+        return [noise.rate(self.name, self.qubits) / faults] * faults
+
+    def fault(self, number: int) -> SiteFault:
+        letters = tuple(number >> 2 * i & 3 for i in range(len(self.qubits)))
+        share = 1 / (2 ** len(self.generators) - 1)
+        if self.wait is not None:
+            share = (self.wait.x, self.wait.z, self.wait.y)[number - 1]
+        return SiteFault(self.site, self.name, self.qubits, letters, share)
+
+    def faults(self) -> Iterator[tuple[SiteFault, int]]:
+        return ((self.fault(i), found) for i, found in enumerate(self.signatures()) if i)
+
+
+class Signatures:
+    """The signature of each one-qubit Pauli, at a moment that moves backward through a circuit."""
+
+    def __init__(self, num_qubits: int) -> None:
+        self.x = [0] * num_qubits
+        self.z = [0] * num_qubits
+
+    def of_letter(self, qubit: int, letter: int) -> int:
+        if letter == X:
+            return self.x[qubit]
+        return self.z[qubit] if letter == Z else self.x[qubit] ^ self.z[qubit]
+
+    def of(self, qubits: Sequence[int], letters: Sequence[int]) -> int:
+        total = 0
+        for qubit, letter in zip(qubits, letters, strict=True):
+            if letter:
+                total ^= self.of_letter(qubit, letter)
+        return total
+
+    def mark(self, qubits: Sequence[int], letters: Sequence[int], signature: int) -> None:
+        """Add ``signature`` to every fault that anticommutes with this Pauli."""
+        for qubit, letter in zip(qubits, letters, strict=True):
+            if letter & Z:
+                self.x[qubit] ^= signature
+            if letter & X:
+                self.z[qubit] ^= signature
+
+    def undo(self, op: Local | Controlled | Swap | Rotation) -> None:
+        """Step to just before a Clifford gate."""
+        if isinstance(op, Local):
+            q, image = op.qubit, IMAGE[op.clifford]
+            self.x[q], self.z[q] = self.of_letter(q, image[X][0]), self.of_letter(q, image[Z][0])
+        elif isinstance(op, Controlled):
+            on_a, on_b = self.of_letter(op.a, op.letter_a), self.of_letter(op.b, op.letter_b)
+            self.mark((op.a,), (op.letter_a,), on_b)
+            self.mark((op.b,), (op.letter_b,), on_a)
+        elif isinstance(op, Swap):
+            for side in (self.x, self.z):
+                side[op.a], side[op.b] = side[op.b], side[op.a]
+        elif quarter_turns(op.angle) in (1, 3):
+            self.mark(op.qubits, op.letters, self.of(op.qubits, op.letters))
+
+
+class Sweep:
+    """One pass from the end of a circuit to its start.
+
+    Args:
+        untrusted: The patterns of checks that may fire without any fault. A fault with such a
+            pattern counts as unseen, and the checks it trips count as harm.
+        harms: The signature of each output, logical and rotation as it is met, without the bits
+            of the checks. By default each has a bit of its own.
+    """
+
+    def __init__(
+        self,
+        num_qubits: int,
+        claim: Claim,
+        untrusted: Span | None = None,
+        harms: Iterator[int] | None = None,
+    ) -> None:
+        self.claim, self.now = claim, Signatures(num_qubits)
+        self.gauge = Span()
+        #: The patterns of checks that cannot be shown to read 0.
+        self.doubt = Span()
+        #: The site of each non-Clifford rotation, last first.
+        self.rotations: list[int] = []
+        self.unwritten: dict[int, int] = defaultdict(int)
+        self._used: set[int] = set()
+
+        self.num_checks = len(claim.checks) + len(claim.stabilizers)
+        self.check_mask = (1 << self.num_checks) - 1
+        self._harms = (harm << self.num_checks for harm in harms or (1 << i for i in count()))
+        checks = [
+            untrusted.reduce(1 << i) | next(self._harms) if untrusted else 1 << i
+            for i in range(self.num_checks)
+        ]
+        for clbits, signature in zip(claim.checks, checks, strict=False):
+            self._record(clbits, signature)
+        for clbits in claim.outputs:
+            self._record(clbits, next(self._harms))
+        for pauli, signature in zip(claim.stabilizers, checks[len(claim.checks) :], strict=True):
+            self._observe(pauli, signature)
+        for pauli in claim.logicals:
+            self._observe(pauli, next(self._harms))
+
+    def _record(self, clbits: Sequence[int], signature: int) -> None:
+        for clbit in clbits:
+            self.unwritten[clbit] ^= signature
+
+    def _observe(self, pauli: PackedPauli, signature: int) -> None:
+        qubits, letters = pauli.support()
+        self.now.mark(qubits, letters, signature)
+        self._used.update(qubits)
+
+    def locations(self, sites: Sequence[Site], waits: Waits | None = None) -> Iterator[Location]:
+        """Every place that can fail, last first. The gauge is complete once they have all come."""
+        now, x, z = self.now, self.now.x, self.now.z
+        for index in reversed(range(len(sites))):
+            name, qubits, ops = sites[index]
+            if not qubits or (len(ops) == 1 and isinstance(ops[0], Barrier)):
+                continue
+            if len(qubits) > MAX_GATE_QUBITS and not is_measurement_or_reset(ops):
+                raise ValueError(
+                    f"Gate '{name}' acts on {len(qubits)} qubits, and faults are enumerated on at "
+                    f"most {MAX_GATE_QUBITS}. Decompose it first."
+                )
+            self._used.update(qubits)
+            for wait in waits.get(index, ()) if waits else ():
+                yield Location(index, IDLE, (wait.qubit,), (x[wait.qubit], z[wait.qubit]), wait)
+            if not is_measurement_or_reset(ops):
+                yield Location(index, name, qubits, [side[q] for q in qubits for side in (x, z)])
+            for op in reversed(ops):
+                if isinstance(op, Measure):
+                    flipped = self.unwritten.pop(op.clbit, 0)
+                    yield Location(index, "measure", (op.qubit,), (flipped,))
+                    self._does_nothing(z[op.qubit])
+                    x[op.qubit] ^= flipped
+                elif isinstance(op, Reset):
+                    yield self._initialise(index, "reset", op.qubit)
+                elif isinstance(op, Rotation) and not is_clifford(op):
+                    self.rotations.append(index)
+                    self.doubt.add(now.of(op.qubits, op.letters) & self.check_mask)
+                    now.mark(op.qubits, op.letters, next(self._harms))
+                elif not isinstance(op, Barrier):
+                    now.undo(op)
+        entering = self.claim.entering
+        for qubit in sorted(self._used):
+            if entering is None or qubit >= entering.n:
+                yield self._initialise(-1, INITIALISATION, qubit)
+        if entering is not None:
+            for pauli in entering.stabilizers:
+                self._does_nothing(now.of(*pauli.support()))
+            for pauli in entering.logicals:
+                self.doubt.add(now.of(*pauli.support()) & self.check_mask)
+
+    def _initialise(self, index: int, name: str, qubit: int) -> Location:
+        flip = Location(index, name, (qubit,), (self.now.x[qubit],))
+        self._does_nothing(self.now.z[qubit])
+        self.now.x[qubit] = self.now.z[qubit] = 0
+        return flip
+
+    def _does_nothing(self, signature: int) -> None:
+        self.gauge.add(signature)
+        self.doubt.add(signature & self.check_mask)
+
+
+def error_sweep(num_qubits: int, n: int, num_clbits: int) -> Sweep:
+    """A sweep whose signatures tell the error that is left on the first n qubits.
+
+    Their bits are the flipped classical bits, the error's :meth:`.PackedPauli.vector`, and the
+    negated rotations.
+    """
+    probes = [PackedPauli.of((qubit,), (letter,)) for letter in (Z, X) for qubit in range(n)]
+    return Sweep(num_qubits, Claim(outputs=[(c,) for c in range(num_clbits)], logicals=probes))
