@@ -11,9 +11,10 @@ from pysat.solvers import Solver
 
 from qiskit_ft_tailor.solvers.deadline import Deadline
 
-#: The solver runs in slices, between which the clock is read. They start at this many conflicts,
-#: and double while they are short, unless the work is what is bounded.
-_SLICE, _SHORT = 500, 0.05
+#: The solver runs in slices, between which the clock is read. Where a slice ends steers the search,
+#: so their lengths follow from the formula alone. They start at this many conflicts and, unless the
+#: work is bounded, double up to this many conflicts times variables: about a tenth of a second.
+_SLICE, _SLICE_WORK = 500, 8_000_000
 
 
 class Formula:
@@ -123,11 +124,13 @@ class Formula:
             self._top, over = max(self._top, totalizer.top_id), list(totalizer.rhs)
         return lambda k: -over[k] if k < len(over) else self.true
 
-    def solve(self, assumptions: Sequence[int], deadline: Deadline) -> bool | None:
-        """Whether there is a model, or None if time ran out first."""
+    def solve(
+        self, assumptions: Sequence[int], deadline: Deadline, tick: Callable[[], object] = int
+    ) -> bool | None:
+        """Whether there is a model, or None if time ran out first. It calls ``tick`` meanwhile."""
         conflicts, left = _SLICE, deadline.conflicts
         while left > 0 and not deadline.passed:
-            start = deadline.elapsed
+            tick()
             self._solver.conf_budget(conflicts)
             try:
                 outcome = self._solver.solve_limited(assumptions=list(assumptions))
@@ -138,7 +141,7 @@ class Formula:
                 self._model = set(self._solver.get_model() or ())
                 return bool(outcome)
             left -= conflicts
-            conflicts *= 1 + (left == math.inf and deadline.elapsed - start < _SHORT)
+            conflicts *= 1 + (left == math.inf and 2 * conflicts * self._top <= _SLICE_WORK)
         return None
 
     def holds(self, literal: int) -> bool:

@@ -63,12 +63,15 @@ class SmtFormula(Formula):
         self._pending.append(f"(assert (=> v{c} {total}))")
         return c
 
-    def solve(self, assumptions: Sequence[int], deadline: Deadline) -> bool | None:
+    def solve(
+        self, assumptions: Sequence[int], deadline: Deadline, tick: Callable[[], object] = int
+    ) -> bool | None:
         # Z3's own handling of Ctrl-C can lose the signal, so it works while this thread waits.
         with ThreadPoolExecutor(1) as thread:
             future = thread.submit(self._check, assumptions, deadline)
             try:
                 while not future.done():
+                    tick()
                     wait([future], _POLL)
             finally:
                 while not future.done():

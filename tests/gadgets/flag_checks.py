@@ -57,21 +57,25 @@ def flag_mask(circuit, parities):
 
 def is_flagged(circuit, paulis, parities, faults):
     """The v-flag property by brute force, up to products of the measured stim.PauliStrings."""
-    mask, group = flag_mask(circuit, parities), np.zeros((1, 2), dtype=np.int64)
-    sizes = np.zeros(1)
-    most = faults * (1 + (any(p.pauli_indices("Z") for p in paulis) and len(paulis) > 1))
+    mask, n = flag_mask(circuit, parities), len(paulis[0])
+    basis = []
+
+    def coset(error):
+        for row in basis:
+            error = min(error, error ^ row)
+        return error
+
     for pauli in paulis:
-        # Products of up to v operators of each type are enough, and stricter than the whole group.
-        group = np.vstack([group, group[sizes < most] ^ list(map(as_int, pauli.to_numpy()))])
-        sizes = np.r_[sizes, sizes[sizes < most] + 1]
-    n = len(paulis[0])
-    effects = {bits & mask | x << 200 | z << 300 for bits, x, z in fault_effects(circuit, n)}
+        basis.append(coset(as_int(np.concatenate(pauli.to_numpy()))))
+    width = circuit.num_clbits
+    effects = {bits & mask | coset(x | z << n) << width for bits, x, z in fault_effects(circuit, n)}
+    singles = {coset((x | z << n) << q) << width for q in range(n) for x in (0, 1) for z in (0, 1)}
+    light = {0}
     for size in range(1, faults + 1):
+        light = {error ^ single for error in light for single in singles}
         totals = (reduce(xor, some) for some in combinations(effects, size))
-        for total in {total for total in totals if not total & mask}:
-            x, z = total >> 200 & (1 << n) - 1, total >> 300
-            if np.bitwise_count(x ^ group[:, 0] | z ^ group[:, 1]).min() > size:
-                return False
+        if any(not total & mask and total not in light for total in totals):
+            return False
     return True
 
 

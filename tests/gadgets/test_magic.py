@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import rustworkx as rx
 import stim
+from qiskit import QuantumCircuit
 from qiskit.quantum_info import partial_trace
 from qiskit_aer import AerSimulator
 
@@ -56,6 +57,17 @@ def test_stim_finds_both_circuits_right_and_one_flag(distance):
     for (circuit, checks), paulis in zip(stages(magic), (everywhere, stabilizers), strict=True):
         assert measures(circuit, paulis, checks[: len(paulis)])
         assert is_flagged(circuit, paulis, checks[: len(paulis)], 1)
+
+
+def test_the_flag_oracle_reduces_by_the_whole_group():
+    circuit = QuantumCircuit(5, 1)
+    circuit.cx(4, range(4))
+    circuit.measure(4, 0)
+    # An X on the ancilla spreads to the last 4, 3 or 2 qubits, beside any error on the one before.
+    pairs = [stim.PauliString(text) for text in ("XX__", "_XX_", "__XX")]
+    pairs += [stim.PauliString("ZZZZ")]
+    assert is_flagged(circuit, pairs, [[0]], 1)
+    assert not is_flagged(circuit, pairs[:1], [[0]], 1)
 
 
 def test_aer_finds_the_logical_h_state():

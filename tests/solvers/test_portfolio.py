@@ -35,9 +35,9 @@ def test_results_reach_the_callers_thread_and_a_failure_is_a_warning():
         kept.append((seed, threading.current_thread()))
 
     with ThreadPoolExecutor(1) as executor, pytest.warns(RuntimeWarning, match="worker lost"):
-        portfolio = Portfolio(executor, search, keep, Deadline(60), 7)
+        portfolio = Portfolio(executor, search, keep, Deadline(), 7)
         with portfolio:
-            assert failed.wait(30)
+            assert failed.wait()
             portfolio._thread.join()
     assert kept == [(f"7/{i}", threading.current_thread()) for i in range(3)]
 

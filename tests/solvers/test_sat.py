@@ -33,9 +33,22 @@ def test_ctrl_c_stops_the_solver():
     with deadline.interruptible(), Formula() as formula:
         pigeonhole(formula, 14)
         threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()
-        formula.solve([], Deadline(60))
+        formula.solve([], Deadline())
     signal.signal(signal.SIGINT, previous)
     assert deadline.interrupted
+
+
+def test_the_clock_and_the_reports_do_not_steer_the_search(work_clock):
+    def decisions(seconds_a_slice):
+        def tick():
+            work_clock.now += seconds_a_slice
+
+        with Formula() as formula:
+            pigeonhole(formula, 8)
+            assert formula.solve([], Deadline(), tick) is False
+            return formula._solver.accum_stats()
+
+    assert decisions(0) == decisions(100) and decisions(0)["conflicts"] > 2000
 
 
 def test_parities_and_counters():

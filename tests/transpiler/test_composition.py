@@ -22,7 +22,7 @@ ICEBERG, GRID = ft.get_code("iceberg", n=4), CouplingMap.from_grid(3, 3)
 def run_script(script):
     environment = os.environ | {"QISKIT_PARALLEL": "TRUE", "QISKIT_NUM_PROCS": "2"}
     done = subprocess.run(
-        [sys.executable, "-c", script], env=environment, capture_output=True, text=True, timeout=200
+        [sys.executable, "-c", script], env=environment, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr
     return done.stdout

@@ -1,10 +1,10 @@
 """Solving design problems: the counterexample loop, the least depth, and the fewest gates."""
 
-import math
 import sys
 from collections.abc import Callable, Collection, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 from typing import Self
 
@@ -41,13 +41,8 @@ class Reporter:
     def __init__(self, progress: Progress = None) -> None:
         self._progress, self._clock, self._due = progress, Deadline(), _REPORT_EVERY
 
-    @property
-    def wait(self) -> float:
-        """The seconds until the next report."""
-        return math.inf if self._progress is None else max(0.0, self._due - self._clock.elapsed)
-
     def offer(self, text: str) -> None:
-        if self._progress is not None and not self.wait:
+        if self._progress is not None and self._clock.elapsed >= self._due:
             self._due = self._clock.elapsed + _REPORT_EVERY
             self._progress(f"{self._clock.elapsed:5.0f} s  {text}")
 
@@ -148,14 +143,10 @@ class Instance:
         return None
 
     def _search(self, assumptions: Sequence[int], deadline: Deadline) -> bool | None:
-        while True:
-            depths = " and ".join(str(circuit.depth) for circuit in self.circuits)
-            best = f", best {self.gates} gates" if self.found else ""
-            self._reporter.offer(f"depth {depths}: {self._forbidden} counterexamples{best}")
-            part = Deadline(min(deadline.remaining, self._reporter.wait), deadline.conflicts)
-            outcome = self.formula.solve(assumptions, part)
-            if outcome is not None or deadline.passed or not part.passed:
-                return outcome
+        depths = " and ".join(str(circuit.depth) for circuit in self.circuits)
+        best = f", best {self.gates} gates" if self.found else ""
+        text = f"depth {depths}: {self._forbidden} counterexamples{best}"
+        return self.formula.solve(assumptions, deadline, partial(self._reporter.offer, text))
 
     @property
     def gates(self) -> int:
