@@ -15,7 +15,7 @@ Every public name, all from `qiskit_ft_tailor`. `help(name)` has the arguments i
 """
 #: Each name goes under the last title that has a start of its module's name.
 TITLES = {
-    "Encoding and decoding": ("transpiler", "decoding"),
+    "Encoding and decoding": ("transpiler", "compiler", "decoding"),
     "Primitives, studies and drawings": ("experiments",),
     "The certificate": ("faults.cert", "faults.fault", "decoding.claims"),
     "Codes": ("codes", "decoding.merged"),

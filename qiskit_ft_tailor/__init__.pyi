@@ -4,6 +4,8 @@ from .codes.files.load import load_code as load_code
 from .codes.merged import MergedCode as MergedCode
 from .codes.stabilizer import CSSCode as CSSCode
 from .codes.stabilizer import StabilizerCode as StabilizerCode
+from .compiler.contest import Contest as Contest
+from .compiler.contest import ContestEntry as ContestEntry
 from .decoding.claims import certify as certify
 from .decoding.claims import to_stim as to_stim
 from .decoding.decode import DecodedResult as DecodedResult
@@ -60,6 +62,7 @@ from .transpiler.gadget_passes import InsertFlags as InsertFlags
 from .transpiler.gadget_passes import SolveAndStitch as SolveAndStitch
 from .transpiler.gadget_passes import SynthesizeLogical as SynthesizeLogical
 from .transpiler.pass_manager import Encode as Encode
+from .transpiler.pass_manager import compare_schemes as compare_schemes
 from .transpiler.pass_manager import (
     generate_ft_pass_manager as generate_ft_pass_manager,
 )

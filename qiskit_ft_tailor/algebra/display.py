@@ -38,3 +38,11 @@ def csv_table(header: Sequence[str], rows: Rows) -> str:
     buffer = io.StringIO()
     csv.writer(buffer).writerows([header, *(map(inert, row) for row in rows)])
     return buffer.getvalue()
+
+
+def time_text(seconds: float) -> str:
+    """Three digits, in the unit that suits them."""
+    for unit, size in (("ns", 1e-9), ("us", 1e-6), ("ms", 1e-3)):
+        if seconds < 999.5 * size:
+            return f"{seconds / size:.3g} {unit}"
+    return f"{seconds:.3g} s"

@@ -7,10 +7,8 @@ from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
-from qiskit.providers import BackendV2
-
 from qiskit_ft_tailor.algebra.extras import optional
-from qiskit_ft_tailor.cli.circuits import encoding_options, logical_circuit
+from qiskit_ft_tailor.cli.circuits import encoding_options, logical_circuit, snapshot
 from qiskit_ft_tailor.cli.files import check_output, write_file
 from qiskit_ft_tailor.decoding.record import digest
 from qiskit_ft_tailor.experiments.study.study import noise_study
@@ -26,7 +24,7 @@ def benchmark_command(args: Namespace) -> None:
         check_output(path, filter(None, (args.file, Path(args.code))))
         if args.resume and path.resolve() == args.resume.resolve():
             raise ValueError(f"{path}: this file keeps the samples. Choose another --resume.")
-    logical, backend = logical_circuit(args), _backend(args.backend)
+    logical, backend = logical_circuit(args), snapshot(args.backend)
     # Without --resume, the samples are kept under a name that only the same request gets.
     request = {k: str(v) for k, v in vars(args).items() if k not in ("workers", "scheduler")}
     samples = args.resume or Path(f"ft-tailor-{digest(request)[:8]}.samples")
@@ -57,20 +55,6 @@ def benchmark_command(args: Namespace) -> None:
         write_file(args.plot, picture.getvalue())
     if args.resume is None:
         samples.unlink(missing_ok=True)
-
-
-def _backend(name: str | None) -> BackendV2 | None:
-    if name is None:
-        return None
-    try:
-        from qiskit_ibm_runtime import fake_provider
-    except ImportError:
-        raise ImportError("--backend needs the package qiskit-ibm-runtime.") from None
-    devices = {getattr(found, "backend_name", ""): found for found in vars(fake_provider).values()}
-    names = sorted(filter(None, devices))
-    if name not in names:
-        raise ValueError(f"--backend must be one of {', '.join(names)}, not {name!r}.")
-    return devices[name]()
 
 
 def _executor(args: Namespace) -> AbstractContextManager[Any]:

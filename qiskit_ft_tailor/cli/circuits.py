@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from qiskit import QuantumCircuit
+from qiskit.providers import BackendV2
 
 from qiskit_ft_tailor.algebra.gates import nested_instructions
 from qiskit_ft_tailor.cli.files import emit, output_format, read_circuit
@@ -24,7 +25,7 @@ from qiskit_ft_tailor.experiments.study.variants import (
 )
 from qiskit_ft_tailor.faults.noise import Noise
 from qiskit_ft_tailor.solvers.workers import Workers
-from qiskit_ft_tailor.transpiler.pass_manager import generate_ft_pass_manager
+from qiskit_ft_tailor.transpiler.pass_manager import compare_schemes
 
 
 def example_circuit() -> QuantumCircuit:
@@ -43,6 +44,21 @@ def logical_circuit(args: Namespace) -> QuantumCircuit:
     return example_circuit() if args.file is None else read_circuit(args.file)
 
 
+def snapshot(name: str | None) -> BackendV2 | None:
+    """The fake backend of this name."""
+    if name is None:
+        return None
+    try:
+        from qiskit_ibm_runtime import fake_provider
+    except ImportError:
+        raise ImportError("--backend needs the package qiskit-ibm-runtime.") from None
+    devices = {getattr(found, "backend_name", ""): found for found in vars(fake_provider).values()}
+    names = sorted(filter(None, devices))
+    if name not in names:
+        raise ValueError(f"--backend must be one of {', '.join(names)}, not {name!r}.")
+    return devices[name]()
+
+
 def encoding_options(args: Namespace) -> dict[str, Any]:
     return {
         "basis_gates": args.basis,
@@ -58,10 +74,14 @@ def encoding_options(args: Namespace) -> dict[str, Any]:
 
 def compile_command(args: Namespace) -> None:
     kind, logical = output_format(args, [args.file, Path(args.code)]), logical_circuit(args)
-    manager = generate_ft_pass_manager(**encoding_options(args))
-    physical = manager.run(logical if args.stay_encoded else measured(logical))
-    emit(physical, kind, args)
-    print(certify(physical, p=args.noise), file=sys.stderr)
+    backend = snapshot(args.backend)
+    target = getattr(backend, "target", None)
+    logical = logical if args.stay_encoded else measured(logical)
+    contest = compare_schemes(logical, backend, **encoding_options(args))
+    emit(contest.circuit, kind, args, target)
+    print(
+        certify(contest.circuit, target=target, p=args.noise), contest, sep="\n\n", file=sys.stderr
+    )
 
 
 def run_command(args: Namespace) -> None:

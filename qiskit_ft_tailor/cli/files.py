@@ -11,6 +11,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from qiskit import QuantumCircuit, qasm2, qasm3, qpy
+from qiskit.transpiler import Target
 
 from qiskit_ft_tailor.cli.qasm_size import check_source
 from qiskit_ft_tailor.codes.text import read_text
@@ -118,25 +119,26 @@ def check_output(output: Path, inputs: Iterable[Path]) -> None:
         raise ValueError(f"{output}: this is the input file. Choose another --output.")
 
 
-def emit(circuit: QuantumCircuit, kind: str, args: Namespace) -> None:
+def emit(circuit: QuantumCircuit, kind: str, args: Namespace, target: Target | None = None) -> None:
     """Write an encoded circuit, or a gadget's, to the output file or to standard output."""
-    content = _serialise(circuit, kind, args.noise)
+    content = _serialise(circuit, kind, args.noise, target)
     if args.output is None:
         sys.stdout.write(content.decode())
     else:
         write_file(args.output, content)
 
 
-def _serialise(circuit: QuantumCircuit, kind: str, p: float) -> bytes:
+def _serialise(circuit: QuantumCircuit, kind: str, p: float, target: Target | None) -> bytes:
     if kind == "qpy":
         buffer = io.BytesIO()
         qpy.dump(circuit, buffer)
         return buffer.getvalue()
     record = circuit.metadata.get(METADATA_KEY)
     if kind == "stim":
+        if record:
+            return f"{to_stim(circuit, p=p, target=target, idling=None)}\n".encode()
         checks = [(clbit,) for clbit in range(circuit.num_clbits)]
-        noisy = to_stim(circuit, p=p) if record else noisy_stim(circuit, Noise(p), checks, ())
-        return f"{noisy}\n".encode()
+        return f"{noisy_stim(circuit, Noise(p), checks, ())}\n".encode()
     comment = f"{_RECORD_COMMENT}{json.dumps({METADATA_KEY: record})}\n" if record else ""
     return f"{qasm3.dumps(circuit)}{comment}".encode()
 

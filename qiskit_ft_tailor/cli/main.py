@@ -9,6 +9,8 @@ from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 
+_BACKEND = "a fake backend of qiskit-ibm-runtime, such as fake_torino"
+
 
 def _at_least(least: int) -> Callable[[str], int]:
     def integer(text: str) -> int:
@@ -36,7 +38,7 @@ def _block_size(text: str) -> int | str:
 def _add_encoding_options(parser: ArgumentParser, noise_help: str) -> None:
     add = parser.add_argument
     add("--basis", type=lambda text: text.replace(",", " ").split(), help="such as cz,rz,sx,x")
-    add("--code", default="iceberg", help="a CSS code's name or file (default iceberg)")
+    add("--code", default="auto", help="auto (default), iceberg, or a CSS code's name or file")
     add("--block-size", type=_block_size, metavar="N", help="of several Iceberg blocks, or auto")
     add("--protection", choices=("none", "auto", "max"), default="auto")
     add("--rounds", type=_rounds, default="auto", help="syndrome rounds: N, auto or barriers")
@@ -95,7 +97,7 @@ def _value(text: str) -> tuple[str, float]:
 def _add_study_options(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--strengths", type=_strengths, metavar="P,P", help="default 0.0003 to 0.03")
-    add("--backend", help="a fake backend of qiskit-ibm-runtime, such as fake_torino")
+    add("--backend", help=_BACKEND)
     add("--idling", type=float, default=0.1, help="for each step, in units of p (default 0.1)")
     add("--shots", type=_at_least(1), help="for each point; 200000 in Stim and 2000 in Aer")
     add("--value", type=_value, action="append", default=[], help="of an input: theta=0.3")
@@ -127,9 +129,10 @@ def _parser() -> ArgumentParser:
     _add_study_options(study)
     _add_encoding_options(study, "noise strength to plan for")
 
-    write = commands.add_parser("compile", help="write the encoded circuit")
+    write = commands.add_parser("compile", help="compare the schemes, and write the best circuit")
     write.set_defaults(handler=("circuits", "compile_command"))
     write.add_argument("file", type=Path, help="OpenQASM 2 or 3")
+    write.add_argument("--backend", help=_BACKEND)
     _add_output_options(write)
     write.add_argument(
         "--stay-encoded", action="store_true", help="add no measurements if the file has none"

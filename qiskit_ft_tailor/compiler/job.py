@@ -1,16 +1,18 @@
 """One circuit to compile for one device: what every scheme starts from."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
 
 from qiskit import QuantumCircuit
 from qiskit.transpiler import CircuitTooWideForTarget, PassManagerConfig, TranspilerError
 
-from qiskit_ft_tailor.algebra.ops import Measure, Op, Reset
+from qiskit_ft_tailor.algebra.ops import Controlled, Measure, Op, Reset, Rotation
 from qiskit_ft_tailor.compiler.logical.intake import check_request, logical_ops
 from qiskit_ft_tailor.compiler.options import Options
 from qiskit_ft_tailor.device.target import Device
 from qiskit_ft_tailor.faults.noise import Noise
-from qiskit_ft_tailor.routing.costs import priced_graph
+from qiskit_ft_tailor.routing.costs import Placer, priced_graph
 from qiskit_ft_tailor.routing.wires import Routed, route_with_qiskit
 
 
@@ -26,13 +28,32 @@ class Job:
         self.measures = any(isinstance(op, Measure) for op in self.ops)
         self.device = Device(config.target)
         self.noise = Noise(options.noise_strength, self.device)
-        self.graph = priced_graph(config.coupling_map, self.device)
+        is_timed = self.device.is_calibrated and self.measures
+        is_free = is_timed and not options.shapes_a_code and config.initial_layout is None
+        if options.code == "auto" and not is_free:
+            self.options = replace(options, code="iceberg")
+        # A code of one block runs about two gates at a time, while its other qubits wait.
+        # It takes some three gates for each rotation or entangler, and three for each qubit.
+        size, steps = (
+            self.num_qubits + 4,
+            sum(isinstance(op, Rotation | Controlled) for op in self.ops),
+        )
+        self.graph = priced_graph(config.coupling_map, self.noise, size / 4, 6 + 6 * steps / size)
         self.is_sparse = self.graph is not None and not self.graph.is_complete
-        #: Whether layout and routing are needed and are ours, and not a method that the user named.
-        methods = {config.layout_method, config.routing_method}
-        self.routes_itself = self.is_sparse and methods <= {None, "ft_tailor"}
+        #: Whether layout and routing are ours, and not a method that the user named.
+        self.owns_layout = {config.layout_method, config.routing_method} <= {None, "ft_tailor"}
+        self.routes_itself = self.is_sparse and self.owns_layout
+
+    @cached_property
+    def placer(self) -> Placer | None:
+        """None where all places are alike, or the user has chosen them."""
+        if self.graph is None or not (self.device.is_calibrated and self.owns_layout):
+            return None
+        return Placer(self.graph, self.noise)
 
     def route_with_qiskit(self, ops: Sequence[Op], num_qubits: int) -> Routed:
+        if not self.is_sparse and self.placer is not None and self.config.initial_layout is None:
+            return Routed(ops, list(range(num_qubits)), list(range(num_qubits)))
         return route_with_qiskit(ops, num_qubits, self.config, self.options.level)
 
     def check_reset(self, ops: Sequence[Op], cause: str, fix: str = "") -> None:

@@ -12,19 +12,24 @@ Protection = Literal["none", "auto", "max"]
 Synthesis = Literal["auto", "solve_and_stitch"]
 Rounds = int | Literal["auto", "barriers"]
 
+#: The values of ``code`` that name a scheme, and not a code or a file.
+SCHEME_NAMES = ("auto", "iceberg")
+
 
 @dataclass(frozen=True)
 class Options:
     """The options of :func:`.generate_ft_pass_manager` that are not Qiskit's own, checked."""
 
     level: int = 2
-    code: str | StabilizerCode = "iceberg"
+    code: str | StabilizerCode = "auto"
     block_size: int | Literal["auto"] | None = None
     protection: Protection = "auto"
     synthesis: Synthesis = "auto"
     rounds: Rounds = "auto"
     max_sampling_cost: float | None = None
     noise_strength: float = DEFAULT_STRENGTH
+    #: For a caller that sets the best code beside the unencoded circuit itself.
+    must_encode: bool = False
 
     def __post_init__(self) -> None:
         if self.level not in range(4):
@@ -47,3 +52,13 @@ class Options:
         if self.block_size is not None and not isinstance(self.code, str):
             raise ValueError("block_size applies to code='iceberg'; any other code has its own.")
         Noise(self.noise_strength)
+
+    @property
+    def may_stay_unencoded(self) -> bool:
+        return self.code == "auto" and not self.must_encode
+
+    @property
+    def shapes_a_code(self) -> bool:
+        """Whether some option would mean nothing to an unencoded circuit."""
+        chosen = (self.protection, self.synthesis, self.rounds)
+        return self.block_size is not None or chosen != ("auto",) * 3

@@ -2,40 +2,60 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from typing import NamedTuple
 
+from qiskit.exceptions import QiskitError
 from qiskit.transpiler import TranspilerError
 
+from qiskit_ft_tailor.algebra.gates import UnsupportedInstruction
 from qiskit_ft_tailor.compiler.blocks.scheme import BlocksScheme
 from qiskit_ft_tailor.compiler.iceberg.scheme import IcebergScheme
 from qiskit_ft_tailor.compiler.job import Job
+from qiskit_ft_tailor.compiler.judge import Judge
 from qiskit_ft_tailor.compiler.options import Options
-from qiskit_ft_tailor.compiler.scheme import Candidate, Note, Scheme
-from qiskit_ft_tailor.compiler.unencoded.baseline import unencoded_error
+from qiskit_ft_tailor.compiler.scheme import Candidate, Scheme
+from qiskit_ft_tailor.compiler.unencoded.scheme import UnencodedScheme
 
+#: The cheapest come first, since each has to beat the best before it.
 SCHEMES: Sequence[type[Scheme]] = (
+    UnencodedScheme,
     IcebergScheme,
     BlocksScheme,
 )
+
+
+class Outcome(NamedTuple):
+    """The winner, all that was built, and why each scheme that does not fit was refused."""
+
+    chosen: Candidate
+    candidates: list[Candidate]
+    refusals: list[tuple[str, TranspilerError]]
 
 
 def schemes_for(options: Options) -> list[Scheme]:
     return [form for scheme in SCHEMES for form in scheme.called_for(options)]
 
 
-def compile_job(job: Job, schemes: Sequence[Scheme]) -> tuple[Candidate, list[Note]]:
-    """The winner, and what the user should hear before they spend machine time on it."""
-    found = [schemes[0].best(job)]
-    for other in schemes[1:]:
-        # The first has accepted the circuit, so only the device can be why this fails.
-        with suppress(TranspilerError):
-            found.append(other.best(job))
-    chosen = min(found, key=lambda c: c.certify().predicted_error) if found[1:] else found[0]
-    notes = chosen.remarks()
-    if job.is_sparse and chosen.draft.blocks is None:
-        plain = unencoded_error(job)
-        # The rough prediction is never below the full one, which can therefore often be skipped.
-        is_in_doubt = chosen.certificate.predicted_error > plain
-        if is_in_doubt and (encoded := chosen.certify().predicted_error) > plain:
-            text = f"Encoding is predicted to do worse than not encoding: error {encoded:.2g}"
-            notes.append(Note(f"{text} against {plain:.2g}."))
-    return chosen, notes
+def compile_job(job: Job, always_compare: bool = False) -> Outcome:
+    """Hold the contest. A named code is set beside the unencoded circuit wherever it may lose."""
+    judge, schemes = Judge(job.options.max_sampling_cost), schemes_for(job.options)
+    chosen, candidates, refusals = None, [], []
+    for scheme in schemes:
+        if chosen is not None:
+            judge = judge._replace(rival=chosen.prediction)
+        try:
+            found = scheme.candidates(job, judge)
+        except TranspilerError as error:
+            refusals.append((scheme.name, error))
+            continue
+        candidates += found
+        if not (found[0].is_bound or (chosen and judge.rules_out(found[0].prediction))):
+            chosen = found[0]
+    if chosen is None:
+        raise next(error for name, error in refusals if name != UnencodedScheme.name)
+    may_lose = always_compare or job.device.is_calibrated or job.is_sparse
+    if may_lose and not job.options.may_stay_unencoded:
+        # Where Qiskit alone cannot compile the circuit, there is nothing to compare.
+        with suppress(QiskitError, UnsupportedInstruction):
+            candidates[:0] = UnencodedScheme().candidates(job, judge)
+    return Outcome(chosen, candidates, refusals)

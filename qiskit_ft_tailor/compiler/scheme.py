@@ -7,9 +7,11 @@ from typing import NamedTuple, Protocol
 
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 
+from qiskit_ft_tailor.algebra.sites import Site, sites_of
 from qiskit_ft_tailor.compiler.job import Job
+from qiskit_ft_tailor.compiler.judge import Judge, blame
 from qiskit_ft_tailor.compiler.options import Options
-from qiskit_ft_tailor.decoding.claims import certify_encoding
+from qiskit_ft_tailor.decoding.claims import claim_of
 from qiskit_ft_tailor.decoding.record import (
     CLASSICAL_REGISTER,
     QUANTUM_REGISTER,
@@ -19,13 +21,21 @@ from qiskit_ft_tailor.decoding.record import (
     digest,
 )
 from qiskit_ft_tailor.device.lowering import lower
-from qiskit_ft_tailor.faults.certificate import Certificate
+from qiskit_ft_tailor.faults.certificate import Certificate, certify_claim
+from qiskit_ft_tailor.faults.spectrum import Prediction, Spectrum
 from qiskit_ft_tailor.routing.wires import Routed
 
 
 class Draft(NamedTuple):
-    """Routed operations, and how to read their bits. The fields are those of :class:`.Encoding`."""
+    """Routed operations, and how to read their bits. Most fields are those of :class:`.Encoding`.
 
+    Attributes:
+        form: What sets it apart from its scheme's other drafts, in a few words.
+        write: For a scheme that does its own lowering: the circuit for given places on the device.
+    """
+
+    scheme: str
+    form: str
     routed: Routed
     n: int
     num_clbits: int
@@ -33,6 +43,7 @@ class Draft(NamedTuple):
     outputs: Sequence[Parity]
     source: str
     blocks: Blocks | None = None
+    write: Callable[[list[int] | None], QuantumCircuit] | None = None
 
 
 class Note(NamedTuple):
@@ -43,11 +54,16 @@ class Note(NamedTuple):
 
 
 class Candidate:
-    """A draft in the device's gates, with its record."""
+    """A draft in the device's gates, with its record and its prediction.
 
-    def __init__(self, job: Job, draft: Draft) -> None:
+    A *bound* is a draft that is not routed, judged as if every qubit were among the device's best.
+    """
+
+    def __init__(self, job: Job, draft: Draft, is_bound: bool = False) -> None:
         logical, routed = job.logical, draft.routed
-        self.draft, self.noise = draft, replace(job.noise, places=routed.places)
+        self.job, self.draft, self.is_bound = job, draft, is_bound
+        device = job.device.at_best(len(routed.ends_at)) if is_bound else job.device
+        self.noise = replace(job.noise, device=device, places=routed.places)
         #: What its scheme has to say of it, should it win.
         self.remarks: Callable[[], list[Note]] = list
         self.circuit = QuantumCircuit(
@@ -55,8 +71,11 @@ class Candidate:
             ClassicalRegister(draft.num_clbits, CLASSICAL_REGISTER),
             name=logical.name,
         )
-        gates = job.device.gate_set(routed.places)
-        lower(routed.ops, self.circuit, gates, fence=True, keep_state=not job.measures)
+        if draft.write is None:
+            gates = job.device.gate_set(routed.places)
+            lower(routed.ops, self.circuit, gates, fence=True, keep_state=not job.measures)
+        else:
+            self.circuit.compose(draft.write(routed.places), inplace=True, copy=False)
         places = routed.places or range(len(routed.ends_at))
         self.encoding = Encoding(
             n=draft.n,
@@ -69,27 +88,62 @@ class Candidate:
             ends_at=tuple(places[wire] for wire in routed.ends_at[: draft.n]),
             source=draft.source,
             blocks=draft.blocks,
+            scheme=draft.scheme,
         )
+        self._claim = claim_of(self.encoding, routed.ends_at)
+
+    @cached_property
+    def sites(self) -> list[Site]:
+        return sites_of(self.circuit)
+
+    @cached_property
+    def spectrum(self) -> Spectrum:
+        return Spectrum(self.sites, self.circuit.num_qubits, self._claim, self.noise)
+
+    @property
+    def prediction(self) -> Prediction:
+        return self.spectrum.prediction
 
     @cached_property
     def certificate(self) -> Certificate:
-        """A rough certificate, which is enough to rank the plans of one program."""
-        return self.certify(rough=True)
+        return certify_claim(self.circuit, self._claim, self.noise)
 
-    def certify(self, rough: bool = False) -> Certificate:
-        ends_at = self.draft.routed.ends_at
-        return certify_encoding(self.circuit, self.encoding, ends_at, self.noise, rough)
+    @cached_property
+    def uses_dead_parts(self) -> bool:
+        places, device = self.draft.routed.places, self.job.device
+        used = {(name, qubits) for name, qubits, _ in self.sites if name in device.listed}
+        return places is not None and not all(
+            device.works(name, tuple(places[q] for q in qubits)) for name, qubits in used
+        )
+
+    def placed(self, judge: Judge) -> "Candidate":
+        """The same circuit on the device's best qubits for it, if better ones are found."""
+        placer, routed = self.job.placer, self.draft.routed
+        is_pinned = self.job.config.initial_layout is not None and self.draft.write is None
+        if placer is None or routed.places is None or is_pinned:
+            return self
+        links = {qubits for name, qubits, _ in self.sites if len(qubits) == 2 and name != "barrier"}
+        places = placer.places(routed.places, links, blame(self.spectrum))
+        if places is None or places == routed.places:
+            return self
+        moved = Candidate(self.job, self.draft._replace(routed=routed._replace(places=places)))
+        return min(self, moved, key=lambda c: (c.uses_dead_parts, judge.rank(c.prediction)))
 
 
 class Scheme(Protocol):
     """A way to protect a whole circuit."""
 
+    name: str
+
     @classmethod
     def called_for(cls, options: Options) -> Sequence["Scheme"]:
         """The forms of this scheme that are to compete. Raises if it cannot honour an option."""
 
-    def best(self, job: Job) -> Candidate:
-        """Its best circuit. Raises a ``TranspilerError`` if it does not fit the device."""
+    def candidates(self, job: Job, judge: Judge) -> list[Candidate]:
+        """What it built, its best first; only bounds if the judge rules them all out.
+
+        Raises a ``TranspilerError`` if it does not fit the device.
+        """
 
 
 def source_of(steps: Sequence[Sequence[object]]) -> str:

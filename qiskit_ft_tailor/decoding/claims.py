@@ -9,14 +9,15 @@ from qiskit.transpiler import Target
 
 from qiskit_ft_tailor.algebra.gf2 import bits
 from qiskit_ft_tailor.algebra.paulis import PackedPauli, product
+from qiskit_ft_tailor.algebra.sites import sites_of
 from qiskit_ft_tailor.algebra.stim_text import pauli_targets
-from qiskit_ft_tailor.decoding.record import Encoding, code_qubits
+from qiskit_ft_tailor.decoding.record import UNENCODED, Encoding, code_qubits
 from qiskit_ft_tailor.device.target import Device
 from qiskit_ft_tailor.faults.census import certain_parities
 from qiskit_ft_tailor.faults.certificate import Certificate, certify_claim
 from qiskit_ft_tailor.faults.noise import DEFAULT_STRENGTH, Noise
 from qiskit_ft_tailor.faults.stim_export import noisy_lines
-from qiskit_ft_tailor.faults.sweep import Claim, sites_of
+from qiskit_ft_tailor.faults.sweep import Claim
 
 
 def certify(
@@ -24,7 +25,7 @@ def certify(
     *,
     target: Target | None = None,
     p: float = DEFAULT_STRENGTH,
-    idling: float = 0.0,
+    idling: float | None = None,
 ) -> Certificate:
     """Find every single fault that can change an encoded circuit's result without being noticed.
 
@@ -38,27 +39,13 @@ def certify(
             predictions. ``first_order`` is always in the standard model.
         p: The strength of the standard model.
         idling: The chance of a fault in each step that a qubit waits, in units of p. Unless it is
-            0, a target's durations and coherence times replace it.
+            0, a target's durations and coherence times replace it. By default, waiting counts on a
+            target that lists durations, and nowhere else.
     """
     encoding = Encoding.of(physical)
-    return certify_encoding(
-        physical,
-        encoding,
-        code_qubits(physical),
-        Noise(p, Device(target), idling=idling),
-    )
-
-
-def certify_encoding(
-    physical: QuantumCircuit,
-    encoding: Encoding,
-    places: Sequence[int],
-    noise: Noise,
-    rough: bool = False,
-) -> Certificate:
-    """The certificate of an encoded circuit whose code qubit i ends on qubit ``places[i]``."""
-    claim = claim_of(encoding, places)
-    return replace(certify_claim(physical, claim, noise, rough), notes=encoding.notes)
+    claim = claim_of(encoding, code_qubits(physical))
+    certificate = certify_claim(physical, claim, Noise(p, Device(target), idling=idling))
+    return replace(certificate, notes=encoding.notes, is_encoded=encoding.scheme != UNENCODED)
 
 
 def claim_of(encoding: Encoding, places: Sequence[int]) -> Claim:
@@ -78,7 +65,11 @@ def _placed(paulis: Sequence[PackedPauli], places: Sequence[int]) -> list[Packed
 
 
 def to_stim(
-    physical: QuantumCircuit, *, p: float = 0.0, target: Target | None = None, idling: float = 0.0
+    physical: QuantumCircuit,
+    *,
+    p: float = 0.0,
+    target: Target | None = None,
+    idling: float | None = 0.0,
 ) -> stim.Circuit:
     """Convert an encoded circuit whose angles are all multiples of pi/2.
 
@@ -91,7 +82,7 @@ def to_stim(
         physical: An encoded circuit.
         p: The strength of the standard noise model to write in.
         target: A device whose error rates replace the standard model.
-        idling: The noise on qubits that wait, as in :func:`.certify`.
+        idling: The noise on qubits that wait, as in :func:`.certify`; None is its default.
     """
     encoding = Encoding.of(physical)
     claim = claim_of(encoding, code_qubits(physical))

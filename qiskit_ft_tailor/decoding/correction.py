@@ -16,10 +16,11 @@ from qiskit import QuantumCircuit
 
 from qiskit_ft_tailor.algebra.extras import optional
 from qiskit_ft_tailor.algebra.gf2 import bits
+from qiskit_ft_tailor.algebra.sites import sites_of
 from qiskit_ft_tailor.decoding.record import Encoding
 from qiskit_ft_tailor.faults.census import detected_faults
 from qiskit_ft_tailor.faults.noise import Noise
-from qiskit_ft_tailor.faults.sweep import Claim, sites_of
+from qiskit_ft_tailor.faults.sweep import Claim
 
 
 class Corrector:

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from qiskit import QuantumCircuit, QuantumRegister
@@ -14,8 +14,9 @@ from qiskit_ft_tailor.codes.families import iceberg_operators
 from qiskit_ft_tailor.codes.operators import CodeOperators
 
 METADATA_KEY = "ft_tailor"
-#: Version 1 is one Iceberg block, and version 2 is blocks of any CSS code.
-FORMAT_VERSION = 2
+#: Version 1 is one Iceberg block, 2 is blocks of a CSS code, and 3 names its scheme.
+FORMAT_VERSION = 3
+ICEBERG, BLOCKS, UNENCODED = "iceberg", "blocks", "unencoded"
 #: The registers of an encoded circuit, before any layout.
 QUANTUM_REGISTER, CLASSICAL_REGISTER = "block", "ft"
 
@@ -55,7 +56,6 @@ class Blocks(NamedTuple):
     def to_json(self, n: int) -> dict[str, Any]:
         code = self.code
         return {
-            "version": 2,
             "code": {
                 "name": "css",
                 "n": code.n,
@@ -100,7 +100,8 @@ class Encoding:
         ends_at: The qubit on which each of the code's qubits ends, as first compiled.
         source: A digest of the circuit's gates, which tells its results from another's.
         notes: What the compiler had to say, such as what routing lost.
-        blocks: The code, unless it is one Iceberg block.
+        blocks: The code, unless it is one Iceberg block or there is none.
+        scheme: The name of the scheme that wrote the circuit.
     """
 
     n: int
@@ -112,11 +113,15 @@ class Encoding:
     stays_encoded: bool
     ends_at: tuple[int, ...]
     source: str
-    notes: tuple[str, ...] = ()
+    notes: tuple[str, ...] = field(default=(), compare=False)
     blocks: Blocks | None = None
+    scheme: str = ICEBERG
 
     @property
     def code(self) -> CodeOperators:
+        if self.scheme == UNENCODED:
+            xs, zs = (tuple(PackedPauli.of((q,), (p,)) for q in range(self.n)) for p in (X, Z))
+            return CodeOperators(self.n, (), xs, zs)
         return iceberg_operators(self.n) if self.blocks is None else self.blocks.whole(self.n)
 
     def rejecting(self, correct: bool) -> Sequence[int]:
@@ -125,8 +130,9 @@ class Encoding:
 
     def to_json(self) -> dict[str, Any]:
         return {
-            "version": 1,
-            "code": {"name": "iceberg", "n": self.n},
+            "version": FORMAT_VERSION,
+            "scheme": self.scheme,
+            "code": {"name": "none" if self.scheme == UNENCODED else "iceberg", "n": self.n},
             "num_logical": self.num_logical,
             "num_clbits": self.num_clbits,
             "checks": [list(check) for check in self.checks],
@@ -146,7 +152,8 @@ class Encoding:
                     f"The circuit's encoding has format version {record['version']!r}, and this "
                     f"release reads up to version {FORMAT_VERSION}. Upgrade qiskit-ft-tailor."
                 )
-            blocks = Blocks.from_json(record) if record["version"] == 2 else None
+            blocks = Blocks.from_json(record) if record["code"]["name"] == "css" else None
+            scheme = {1: ICEBERG, 2: BLOCKS}.get(record["version"]) or record["scheme"]
             encoding = cls(
                 n=record["code"]["n"] * (record["code"]["blocks"] if blocks else 1),
                 num_logical=record["num_logical"],
@@ -159,6 +166,7 @@ class Encoding:
                 source=record["source"],
                 notes=tuple(record.get("notes", ())),
                 blocks=blocks,
+                scheme=scheme,
             )
             groups = encoding.checks + tuple(output.clbits for output in encoding.outputs)
             if not all(0 <= clbit < encoding.num_clbits for group in groups for clbit in group):

@@ -149,10 +149,10 @@ class _Writer:
             self._instructions[gate, qubits] = instruction
         return instruction
 
-    def _write_rotation(self, name: str, angle: Angle, qubits: tuple[int, ...]) -> None:
-        kind = standard_gate(name)._standard_gate
+    def _write_rotation(self, gate: NativeGate, angle: Angle, qubits: tuple[int, ...]) -> None:
+        kind = standard_gate(gate.name)._standard_gate
         bits = [self._qubits[q] for q in qubits]
-        self.out.append(CircuitInstruction.from_standard(kind, bits, (angle,)))
+        self.out.append(CircuitInstruction.from_standard(kind, bits, (angle, *gate.params)))
 
     def _align(self, qubit: int, alignment: Alignment) -> None:
         for gate in alignment.word:
@@ -173,7 +173,7 @@ class _Writer:
         if angle is None:
             self.out.append(self._instruction(gate, (a, b)))
         else:
-            self._write_rotation(gate.name, angle, (a, b))
+            self._write_rotation(gate, angle, (a, b))
         if fence is not None:
             self.out.append(fence)
         self._exposed[a] = self._exposed[b] = False
@@ -202,9 +202,9 @@ class _Writer:
             self._rotate_two(a, letter_a, b, letter_b, angle)
 
     def _rotate_one(self, qubit: int, letter: int, angle: Angle) -> None:
-        alignment, name = _best_rotation(self._local, self._owed[qubit], letter)
+        alignment, gate = _best_rotation(self._local, self._owed[qubit], letter)
         self._align(qubit, alignment)
-        self._write_rotation(name, -angle if alignment.negative else angle, (qubit,))
+        self._write_rotation(gate, -angle if alignment.negative else angle, (qubit,))
         self._exposed[qubit] = True
 
     def _rotate_two(self, a: int, letter_a: int, b: int, letter_b: int, angle: Angle) -> None:
@@ -241,8 +241,8 @@ _FENCE = NativeGate("barrier")
 
 
 @cache
-def _best_rotation(local: OneQubitGates, owed: int, letter: int) -> tuple[Alignment, str]:
-    return min((local.align(owed, letter, axis), name) for axis, name in local.rotations.items())
+def _best_rotation(local: OneQubitGates, owed: int, letter: int) -> tuple[Alignment, NativeGate]:
+    return min((local.align(owed, letter, axis), gate) for axis, gate in local.rotations.items())
 
 
 class _Pair:

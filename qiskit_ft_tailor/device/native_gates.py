@@ -15,9 +15,11 @@ from qiskit_ft_tailor.algebra.frame import CliffordFrame
 from qiskit_ft_tailor.algebra.gates import LOCAL_GATES, ROTATION_GATES, read_ops
 from qiskit_ft_tailor.algebra.local_cliffords import ALL, INVERSE, PREIMAGE, THEN, TURN
 from qiskit_ft_tailor.algebra.ops import QUARTER, Controlled, Local, Rotation, Swap
-from qiskit_ft_tailor.algebra.paulis import LETTERS, Y, Z
+from qiskit_ft_tailor.algebra.paulis import LETTERS, X, Y, Z
 
 _ANGLES = (0.0, QUARTER, 2 * QUARTER, -QUARTER)
+#: The second parameter of the `r` gate that turns about each letter.
+_PHASES = {X: 0.0, Y: QUARTER}
 
 
 @dataclass(frozen=True)
@@ -68,12 +70,12 @@ class OneQubitGates:
             self.words = _shortest_words(generators)
             if len(self.words) == len(ALL):
                 break
-        #: The gate for a rotation about each letter that has one.
-        self.rotations = {
-            letters[0]: name
-            for name, letters in reversed(ROTATION_GATES.items())
-            if len(letters) == 1 and name in names
-        } or {Z: "rz"}
+        #: The gate for a rotation about each letter that has one, with any further parameters.
+        self.rotations = {p: NativeGate("r", (phi,)) for p, phi in _PHASES.items() if "r" in names}
+        for name, letters in reversed(ROTATION_GATES.items()):
+            if len(letters) == 1 and name in names:
+                self.rotations[letters[0]] = NativeGate(name)
+        self.rotations = self.rotations or {Z: NativeGate("rz")}
         self._alignments: dict[tuple[int, int, int], Alignment] = {}
 
     def align(self, owed: int, letter: int, native: int) -> Alignment:
@@ -118,8 +120,13 @@ def _generator_tiers(names: frozenset[str]) -> list[dict[NativeGate, int]]:
         for name in sorted(names & {"u", "u3"})[:1]
         for a, b, c in product(range(3), range(4), range(4))
     }
+    phased = {
+        NativeGate("r", (_ANGLES[m], phi)): TURN[letter][m]
+        for letter, phi in _PHASES.items()
+        for m in (1, 2, 3) * ("r" in names)
+    }
     left_to_qiskit = {NativeGate(name): LOCAL_GATES[name] for name in ("h", "s", "sdg")}
-    return [named, turns("rz"), turns("rx", "ry"), euler, turns("p", "u1"), left_to_qiskit]
+    return [named, turns("rz"), turns("rx", "ry"), euler, phased, turns("p", "u1"), left_to_qiskit]
 
 
 def _shortest_words(

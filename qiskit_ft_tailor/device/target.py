@@ -1,7 +1,15 @@
-"""The one reading of a Qiskit ``Target``."""
+"""The one reading of a Qiskit ``Target``.
 
+A value that is missing, or is no number of the right sign, is taken to be as bad as the worst tenth
+of its kind on the device: a qubit that failed its calibration is used only where it is needed.
+"""
+
+import copy
+import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from numbers import Real
+from statistics import fmean
 from typing import Any, NamedTuple
 
 from qiskit.circuit import ParameterExpression
@@ -22,36 +30,64 @@ class Listed(NamedTuple):
     seconds: float | None = None
 
 
+class Decay(NamedTuple):
+    """1 / T1 and 1 / T2, in hertz."""
+
+    relaxation: float
+    dephasing: float
+
+
 class Device:
-    """A target's instructions and calibration, as plain data. Without one, anything is allowed."""
+    """A target's instructions and calibration, as plain data. Without one, anything is allowed.
+
+    Attributes:
+        listed: For each instruction, where it runs. The key None stands for all qubits.
+        edges: The instructions that are listed on each directed edge.
+        pair_gates: The names of the two-qubit gates.
+        step: The median duration of the two-qubit gates, if the target lists durations.
+        is_calibrated: Whether it lists any error rate above 0.
+    """
 
     def __init__(self, target: Target | None = None) -> None:
         self.num_qubits: int | None = getattr(target, "num_qubits", None) or None
         self.dt: float | None = getattr(target, "dt", None)
-        #: For each instruction, where it runs. The key None stands for all qubits.
         self.listed: dict[str, dict[Qubits | None, Listed]] = {}
-        self._plain: set[str] = set()
-        for name, table in target.items() if target is not None else ():
-            self.listed[name] = {
-                qubits: Listed(getattr(own, "error", None), getattr(own, "duration", None))
-                for qubits, own in table.items()
-            }
-            self._plain.update([name] * _is_plain(target, name))
-        qubits = getattr(target, "qubit_properties", None) or ()
-        self.coherence = {
-            i: (getattr(own, "t1", None), getattr(own, "t2", None)) for i, own in enumerate(qubits)
-        }
-        #: The instructions on each directed edge.
         self.edges: dict[Qubits, list[str]] = defaultdict(list)
-        for name in self.listed.keys() - CONTROL_FLOW_OP_NAMES:
-            for edge in (q for q in self.listed[name] if q is not None and len(q) == 2):
-                self.edges[edge].append(name)
-        times = (self.of(name, edge).seconds for edge in self.edges for name in self.edges[edge])
-        #: The median duration of the two-qubit gates, if the target lists any.
-        self.step = median([time for time in times if time])
+        self.pair_gates: list[str] = []
+        self._plain: set[str] = set()
+        self._defaults: dict[str, Listed] = {}
+        pair_times: list[float] = []
+        target = Target() if target is None else target
+        for name, table in target.items():
+            own = self.listed[name] = {qubits: _listed(found) for qubits, found in table.items()}
+            errors = (e for e, _ in own.values() if e is not None and e < DEAD)
+            times = [seconds for _, seconds in own.values() if seconds is not None]
+            self._defaults[name] = Listed(_worst_tenth(errors), _worst_tenth(times))
+            operation = target.operation_from_name(name)
+            self._plain.update([name] * _is_plain(operation))
+            if name not in CONTROL_FLOW_OP_NAMES and getattr(operation, "num_qubits", 0) == 2:
+                self.pair_gates.append(name)
+                pair_times += filter(None, times)
+                for edge in filter(None, own):
+                    self.edges[edge].append(name)
+        times = [own.seconds for own in self._defaults.values() if own.seconds]
+        self.step = median(pair_times or times)
+        self.is_calibrated = any(e for own in self.listed.values() for e, _ in own.values())
+        self._decays = _decays(getattr(target, "qubit_properties", None) or ())
 
     def of(self, name: str, qubits: Qubits) -> Listed:
-        return self.listed.get(name, {}).get(qubits, Listed())
+        """The instruction's own values; else its other direction's, all qubits', or the default."""
+        table = self.listed.get(name, {})
+        found = [table[key] for key in (qubits, qubits[::-1], None) if key in table]
+        found.append(self._defaults.get(name, Listed()))
+        errors, times = (
+            [v for v in column if v is not None] for column in zip(*found, strict=True)
+        )
+        return Listed(errors[0] if errors else None, times[0] if times else None)
+
+    def decay(self, qubit: int) -> Decay | None:
+        """None if the target lists no T1 and no T2 at all."""
+        return self._decays.get(qubit, self._decays.get(None))
 
     def allows(self, name: str) -> bool:
         return not self.listed or name in self.listed
@@ -61,7 +97,7 @@ class Device:
         return (qubits in table or None in table) and (self.of(name, qubits).error or 0) < DEAD
 
     def is_alive(self, qubit: int) -> bool:
-        essential = self.listed.keys() & {"measure", "sx", "rz", "rx", "u", "h"}
+        essential = self.listed.keys() & {"measure", "sx", "rz", "rx", "r", "u", "h"}
         return all(self.works(name, (qubit,)) for name in essential)
 
     def gate_set(self, places: Sequence[int] | None = None) -> GateSet:
@@ -79,14 +115,63 @@ class Device:
                 on_edges[index[a], index[b]] = anywhere | own
         return GateSet(frozenset(self._plain), on_edges)
 
+    def at_best(self, count: int) -> "Device":
+        """This device, if every value were the mean of the best ``count`` of its kind."""
+
+        def best(values: Iterable[float | None]) -> float | None:
+            known = sorted(value for value in values if value is not None)
+            return fmean(known[:count]) if known else None
+
+        ideal = copy.copy(self)
+        ideal.edges = {}
+        ideal.listed = {
+            name: {None: Listed(*map(best, zip(*table.values(), strict=True)))}
+            for name, table in self.listed.items()
+        }
+        if self._decays:
+            rates = (best(column) or 0.0 for column in zip(*self._decays.values(), strict=True))
+            ideal._decays = {None: Decay(*rates)}
+        return ideal
+
 
 def median(values: Sequence[float]) -> float | None:
     return sorted(values)[len(values) // 2] if values else None
 
 
-def _is_plain(target: Any, name: str) -> bool:
-    """Whether the name stands for an instruction at any angle, and not at a fixed one."""
-    operation = target.operation_from_name(name)
+def _worst_tenth(values: Iterable[float]) -> float | None:
+    ordered = sorted(values)
+    return ordered[len(ordered) * 9 // 10] if ordered else None
+
+
+def _number(value: Any) -> float | None:
+    return float(value) if isinstance(value, float | Real) and float(value) >= 0 else None
+
+
+def _listed(properties: Any) -> Listed:
+    if properties is None:
+        return Listed()
+    error, seconds = _number(properties.error), _number(properties.duration)
+    return Listed(error and min(error, 1.0), None if seconds == math.inf else seconds)
+
+
+def _decays(qubits: Sequence[Any]) -> dict[int | None, Decay]:
+    """With no T1 on any qubit they do not relax, and with no T2 it equals T1."""
+    times = [[_number(getattr(own, name, None)) for own in qubits] for name in ("t1", "t2")]
+    ones, twos = ({q: 1 / time for q, time in enumerate(column) if time} for column in times)
+    if not ones and not twos:
+        return {}
+    default_one, default_two = _worst_tenth(ones.values()) or 0.0, _worst_tenth(twos.values())
+    decays: dict[int | None, Decay] = {}
+    for qubit in (*range(len(qubits)), -1):
+        one = ones.get(qubit, default_one)
+        two = twos.get(qubit, one if default_two is None else default_two)
+        # No qubit has T2 above 2 T1.
+        decays[None if qubit < 0 else qubit] = Decay(one, max(two, one / 2))
+    return decays
+
+
+def _is_plain(operation: Any) -> bool:
+    """Whether it stands for an instruction at any angle, and not at a fixed one."""
     return isinstance(operation, type) or all(
         isinstance(param, ParameterExpression) for param in operation.params
     )

@@ -13,9 +13,9 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.library import SaveProbabilities
 from qiskit_aer.noise import NoiseModel, PauliError, ReadoutError
 
-from qiskit_ft_tailor.algebra.gates import nested_instructions
-from qiskit_ft_tailor.faults.idling import waits_of
-from qiskit_ft_tailor.faults.noise import FLIPS, INITIALISATION, NOISELESS, Noise
+from qiskit_ft_tailor.algebra.gates import nested_instructions, read_instruction
+from qiskit_ft_tailor.algebra.sites import Site
+from qiskit_ft_tailor.faults.noise import FLIPS, INITIALISATION, NOISELESS, Noise, Waits
 
 _NEGLIGIBLE = 1e-13
 #: The most results to defer, the qubits up to which that pays, and the shots that find them.
@@ -26,6 +26,16 @@ def used_qubits(circuit: QuantumCircuit) -> list[int]:
     """The qubits that a simulator has to hold."""
     used = {qubit for item in circuit.data if item.name not in NOISELESS for qubit in item.qubits}
     return sorted(circuit.find_bit(qubit).index for qubit in used)
+
+
+def waits_of(circuit: QuantumCircuit, noise: Noise) -> Waits:
+    """The noise of every wait. A block of control flow counts as one instruction."""
+    sites = []
+    for item in circuit.data:
+        qubits = tuple(circuit.find_bit(qubit).index for qubit in item.qubits)
+        ops = read_instruction(item, qubits, (), 0.0) if item.name == "delay" else ()
+        sites.append(Site(item.name, qubits, ops))
+    return noise.timing(sites)[0]
 
 
 def has_sampled_results(circuit: QuantumCircuit) -> bool:

@@ -2,21 +2,22 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 
 from qiskit import QuantumCircuit
 
-from qiskit_ft_tailor.algebra.display import html_report
+from qiskit_ft_tailor.algebra.display import html_report, time_text
 from qiskit_ft_tailor.algebra.paulis import label_of
+from qiskit_ft_tailor.algebra.sites import sites_of
 from qiskit_ft_tailor.codes.operators import CodeOperators
-from qiskit_ft_tailor.faults.census import cancelling_pairs, detected_faults
-from qiskit_ft_tailor.faults.engine import Analysis, analyse
+from qiskit_ft_tailor.faults.census import detected_faults
+from qiskit_ft_tailor.faults.engine import analyse
 from qiskit_ft_tailor.faults.fault_distance import FaultDistance, fault_distance
-from qiskit_ft_tailor.faults.idling import IDLE, Waits, waits_of
-from qiskit_ft_tailor.faults.noise import Noise, standard_weight
-from qiskit_ft_tailor.faults.sweep import Claim, Site, SiteFault, sites_of
+from qiskit_ft_tailor.faults.noise import DEFAULT_STRENGTH, IDLE, Noise, standard_weight
+from qiskit_ft_tailor.faults.spectrum import Spectrum
+from qiskit_ft_tailor.faults.sweep import Claim, SiteFault
 
 #: How many undetected faults are listed in a terminal, and in a notebook.
 _SHOWN, _SHOWN_IN_HTML = 5, 20
@@ -64,6 +65,10 @@ class Certificate:
         predicted_error: An estimate of the chance that an accepted shot holds an error.
         predicted_acceptance: An estimate of the share of shots that are accepted.
         notes: What the compiler said of this circuit when it made it, such as what routing lost.
+        duration: The seconds that one shot takes, if the device lists durations.
+        error_shares: The parts of the predicted error that come from ``"gates"``, ``"waiting"``
+            and ``"readout"``, which includes initialisations and resets.
+        is_encoded: False if the compiler left the circuit unencoded.
     """
 
     first_order: float
@@ -76,16 +81,25 @@ class Certificate:
     _detected: Callable[[], Iterable[tuple[int, int]]] | None = field(
         default=None, repr=False, compare=False
     )
-    _pairs: Callable[[], float] = field(default=float, repr=False, compare=False)
+    _standard: Callable[[], Spectrum] = field(
+        default=partial(Spectrum, (), 0, Claim(), Noise()), repr=False, compare=False
+    )
+    duration: float | None = None
+    error_shares: Mapping[str, float] = field(default_factory=dict, hash=False)
+    is_encoded: bool = True
+
+    @cached_property
+    def _spectrum(self) -> Spectrum:
+        return self._standard()
 
     @cached_property
     def second_order(self) -> float:
         """c2, in the standard model: the pairs of faults that hide each other and do harm."""
-        return self._pairs()
+        return self._spectrum.harmful_pairs / DEFAULT_STRENGTH**2
 
     def error_at(self, p: float) -> float:
-        """The predicted error in the standard model at strength p: 1 - exp(-c1 p - c2 p^2)."""
-        return -math.expm1(-(self.first_order + self.second_order * Noise(p).p) * p)
+        """The predicted error in the standard model at strength p, about c1 p + c2 p^2."""
+        return self._spectrum.scaled(Noise(p).p / DEFAULT_STRENGTH).error
 
     @cached_property
     def distance(self) -> FaultDistance:
@@ -99,8 +113,8 @@ class Certificate:
 
     @property
     def is_fault_tolerant(self) -> bool:
-        """Whether the circuit is Clifford, its checks work, and no single fault goes unnoticed."""
-        return not (self.undetected or self.rotations or self.problems)
+        """Whether it is encoded and Clifford, its checks work, and no one fault goes unnoticed."""
+        return self.is_encoded and not (self.undetected or self.rotations or self.problems)
 
     @property
     def floor(self) -> float:
@@ -113,6 +127,7 @@ class Certificate:
             lines.append(f"  fault distance: {self.distance}")
         else:
             lines = [f"Not fault-tolerant: {len(self.undetected)} single faults can go unnoticed."]
+        lines += ["  not encoded: there are no checks"] * (not self.is_encoded)
         lines += [f"  BROKEN: {problem}" for problem in self.problems]
         floor = f" (floor {self.floor:.4g}, from {self.rotations} non-Clifford rotations)"
         lines.append(f"  c1 = {self.first_order:.4g}{floor if self.rotations else ''}")
@@ -120,6 +135,11 @@ class Certificate:
             f"  predicted: error {self.predicted_error:.2g}, "
             f"acceptance {self.predicted_acceptance:.2g}"
         )
+        if self.duration is not None:
+            lines[-1] += f", duration {time_text(self.duration)}"
+        if any(self.error_shares.values()):
+            shares = (f"{kind} {share:.0%}" for kind, share in self.error_shares.items())
+            lines.append(f"  error from: {', '.join(shares)}")
         lines += [f"  when compiled: {note}" for note in self.notes]
         by_gate: Counter[str] = Counter(fault.gate for fault in self.undetected)
         if by_gate:
@@ -161,16 +181,10 @@ def fault_of(fault: SiteFault, noise: Noise) -> Fault:
     )
 
 
-def certify_claim(
-    circuit: QuantumCircuit, claim: Claim, noise: Noise, rough: bool = False
-) -> Certificate:
-    """The certificate of any circuit, given what it is meant to keep.
-
-    A ``rough`` one takes one sweep fewer, and predicts an error for every pair of faults that hide
-    each other.
-    """
-    sites, waits, size = sites_of(circuit), waits_of(circuit, noise), circuit.num_qubits
-    analysis = analyse(sites, size, claim, noise, waits)
+def certify_claim(circuit: QuantumCircuit, claim: Claim, noise: Noise) -> Certificate:
+    """The certificate of any circuit, given what it is meant to keep."""
+    sites, size = sites_of(circuit), circuit.num_qubits
+    analysis = analyse(sites, size, claim, noise.timing(sites)[0])
     faults = tuple(fault_of(fault, noise) for fault in analysis.undetected)
     problems = [f"classical bit {clbit} is never measured" for clbit in analysis.unwritten_clbits]
     for check in analysis.broken_checks:
@@ -179,47 +193,16 @@ def certify_claim(
         else:
             name = f"stabilizer {check - len(claim.checks)} of the final state"
         problems.append(f"{name} is not known to pass without faults")
-
-    rates = analysis.syndrome_rates.values()
-    pairs = _harmful_pairs(sites, size, claim, noise, waits, analysis, rough)
-    second_order = partial(_second_order, sites, size, claim)
-    if noise.p > 1e-100 and noise.is_standard and not rough:
-        second_order = partial(float, pairs / noise.p**2)
-    singles = math.fsum(fault.probability for fault in faults)
-    hidden = math.fsum(_log_cosh(rate) for rate in rates)
+    spectrum = Spectrum(sites, size, claim, noise, analysis.untrusted)
     return Certificate(
         first_order=math.fsum(fault.weight for fault in faults),
         undetected=faults,
         rotations=analysis.rotations,
         problems=tuple(problems),
-        predicted_error=-math.expm1(-singles - pairs),
-        predicted_acceptance=math.exp(hidden - math.fsum(rates)),
+        predicted_error=spectrum.prediction.error,
+        predicted_acceptance=spectrum.prediction.acceptance,
+        duration=spectrum.seconds,
+        error_shares=spectrum.shares(),
         _detected=partial(detected_faults, sites, size, claim, Noise()),
-        _pairs=second_order,
+        _standard=partial(Spectrum, sites, size, claim, Noise(), analysis.untrusted),
     )
-
-
-def _harmful_pairs(
-    sites: Sequence[Site],
-    size: int,
-    claim: Claim,
-    noise: Noise,
-    waits: Waits,
-    analysis: Analysis,
-    rough: bool,
-) -> float:
-    """The chance of two faults that trip the same checks, and do not undo each other."""
-    hidden = math.fsum(rate * rate for rate in analysis.syndrome_rates.values()) / 2
-    if rough or analysis.broken_checks or not hidden:
-        return hidden
-    return max(0.0, hidden - cancelling_pairs(sites, size, claim, noise, waits, analysis))
-
-
-def _second_order(sites: Sequence[Site], size: int, claim: Claim) -> float:
-    noise = Noise()
-    analysis = analyse(sites, size, claim, noise)
-    return _harmful_pairs(sites, size, claim, noise, {}, analysis, False) / noise.p**2
-
-
-def _log_cosh(value: float) -> float:
-    return value + math.log1p(math.exp(-2 * value)) - math.log(2)

@@ -15,10 +15,10 @@ from qiskit_ft_tailor.algebra.ops import (
     Measure,
     is_clifford,
 )
+from qiskit_ft_tailor.algebra.sites import Site
 from qiskit_ft_tailor.algebra.stim_text import clifford_skeleton
-from qiskit_ft_tailor.faults.idling import Waits
-from qiskit_ft_tailor.faults.noise import Noise
-from qiskit_ft_tailor.faults.sweep import Claim, Site, SiteFault, Sweep
+from qiskit_ft_tailor.faults.noise import Waits
+from qiskit_ft_tailor.faults.sweep import Claim, SiteFault, Sweep
 
 #: Each rotation adds a bit to every signature before it, so memory grows as their number squared.
 MAX_ROTATIONS = 150_000
@@ -29,16 +29,15 @@ class Analysis:
     """What the sweep found. Checks are numbered as in the claim, then its stabilizers."""
 
     undetected: list[SiteFault]
-    #: The total chance of the faults that give each pattern of tripped checks.
-    syndrome_rates: dict[int, float]
     rotations: int
     broken_checks: list[int]
     unwritten_clbits: list[int]
-    gauge: Span
+    #: The patterns of checks that may fire without any fault.
+    untrusted: Span
 
 
 def analyse(
-    sites: Sequence[Site], num_qubits: int, claim: Claim, noise: Noise, waits: Waits | None = None
+    sites: Sequence[Site], num_qubits: int, claim: Claim, waits: Waits | None = None
 ) -> Analysis:
     """Find every single fault that is harmful and trips no check."""
     if len(sites) > MAX_ROTATIONS:
@@ -49,29 +48,27 @@ def analyse(
                 f"for at most {MAX_ROTATIONS:,}. Take fewer steps: c1 grows in proportion."
             )
     sweep = Sweep(num_qubits, claim)
-    analysis = _unseen(sweep, sites, noise, waits)
+    analysis = _unseen(sweep, sites, waits)
     doubt = sweep.doubt
     doubt.add(_tripped_without_faults(sites, num_qubits, claim))
     for signature in sweep.unwritten.values():
         doubt.add(signature & sweep.check_mask)
     if len(doubt):
-        analysis = _unseen(Sweep(num_qubits, claim, doubt), sites, noise, waits)
+        analysis = _unseen(Sweep(num_qubits, claim, doubt), sites, waits)
+    analysis.untrusted = doubt
     analysis.broken_checks = sorted({check for pattern in doubt for check in bits(pattern)})
     return analysis
 
 
-def _unseen(sweep: Sweep, sites: Sequence[Site], noise: Noise, waits: Waits | None) -> Analysis:
+def _unseen(sweep: Sweep, sites: Sequence[Site], waits: Waits | None) -> Analysis:
     unseen: dict[int, list[SiteFault]] = defaultdict(list)
-    rates: dict[int, float] = defaultdict(float)
     for location in sweep.locations(sites, waits):
         syndromes = location.signatures(sweep.check_mask)
-        for number, chance in enumerate(location.chances(noise), 1):
-            if syndromes[number]:
-                rates[syndromes[number]] += chance
-            elif signature := combine(location.generators, number):
+        for number in range(1, len(syndromes)):
+            if not syndromes[number] and (signature := combine(location.generators, number)):
                 unseen[signature].append(location.fault(number))
     faults = sorted(f for found, alike in unseen.items() if found not in sweep.gauge for f in alike)
-    return Analysis(faults, rates, len(sweep.rotations), [], sorted(sweep.unwritten), sweep.gauge)
+    return Analysis(faults, len(sweep.rotations), [], sorted(sweep.unwritten), Span())
 
 
 def _tripped_without_faults(sites: Sequence[Site], num_qubits: int, claim: Claim) -> int:

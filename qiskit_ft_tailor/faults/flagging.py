@@ -11,9 +11,10 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from qiskit_ft_tailor.algebra.paulis import LETTERS, PackedPauli, X, Z, commutant
+from qiskit_ft_tailor.algebra.sites import Site
 from qiskit_ft_tailor.codes.operators import CodeOperators
 from qiskit_ft_tailor.faults.combinations import harmful_sets, logical_sets
-from qiskit_ft_tailor.faults.sweep import Claim, Site, SiteFault, Sweep
+from qiskit_ft_tailor.faults.sweep import Claim, SiteFault, Sweep
 
 #: The site of a flipped initialisation, reset or measurement, and that of an incoming error.
 FLIP, INCOMING = -1, -2

@@ -10,6 +10,7 @@ from qiskit import QuantumCircuit
 from qiskit_ft_tailor.algebra.gf2 import combine
 from qiskit_ft_tailor.algebra.ops import Measure, is_clifford
 from qiskit_ft_tailor.algebra.paulis import PackedPauli
+from qiskit_ft_tailor.algebra.sites import Site, sites_of
 from qiskit_ft_tailor.codes.css_state import SIDES, CSSState, css_state
 from qiskit_ft_tailor.codes.distance import distance_up_to
 from qiskit_ft_tailor.codes.stabilizer import StabilizerCode, operators_of
@@ -17,7 +18,7 @@ from qiskit_ft_tailor.faults.certificate import Fault, fault_of
 from qiskit_ft_tailor.faults.combinations import MAX_FAULTS, harmful_sets
 from qiskit_ft_tailor.faults.engine import analyse
 from qiskit_ft_tailor.faults.noise import Noise
-from qiskit_ft_tailor.faults.sweep import Claim, Site, SiteFault, error_sweep, sites_of
+from qiskit_ft_tailor.faults.sweep import Claim, SiteFault, error_sweep
 
 #: The most qubits of a code, for each number of faults.
 MAX_QUBITS = (400, 200, 100, 50)
@@ -105,9 +106,7 @@ def preparation_sites(circuit: QuantumCircuit, target: CSSState, state: str) -> 
     wanted = [
         target.stabilizer(side, support) for side in SIDES for support in target.generators[side]
     ]
-    broken = analyse(
-        sites, circuit.num_qubits, Claim(checks, stabilizers=wanted), Noise()
-    ).broken_checks
+    broken = analyse(sites, circuit.num_qubits, Claim(checks, stabilizers=wanted)).broken_checks
     if broken and broken[0] < len(checks):
         raise ValueError(
             f"Measurement {broken[0]} of the circuit does not always read 0 without faults, so it "

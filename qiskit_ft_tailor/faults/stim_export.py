@@ -6,13 +6,11 @@ from typing import NamedTuple
 import stim
 from qiskit import QuantumCircuit
 
-from qiskit_ft_tailor.algebra.gates import read_instructions
 from qiskit_ft_tailor.algebra.ops import Barrier, Measure, Reset, is_clifford
 from qiskit_ft_tailor.algebra.paulis import PackedPauli
+from qiskit_ft_tailor.algebra.sites import is_measurement_or_reset, sites_of
 from qiskit_ft_tailor.algebra.stim_text import pauli_targets, stim_line
-from qiskit_ft_tailor.faults.idling import waits_of
 from qiskit_ft_tailor.faults.noise import INITIALISATION, Noise
-from qiskit_ft_tailor.faults.sweep import is_measurement_or_reset
 
 
 class Reading(NamedTuple):
@@ -49,19 +47,20 @@ def noisy_lines(circuit: QuantumCircuit, noise: Noise) -> tuple[list[str], Calla
     lines: list[str] = []
     started: set[int] = set()
     written: list[int] = []
-    waits = waits_of(circuit, noise)
+    sites = sites_of(circuit)
+    waits, _ = noise.timing(sites)
 
     def fail(channel: str, name: str, qubits: tuple[int, ...]) -> None:
         if rate := noise.rate(name, qubits):
             lines.append(f"{channel}({rate}) {' '.join(map(str, qubits))}")
 
-    for index, (instruction, qubits, ops) in enumerate(read_instructions(circuit)):
+    for index, (name, qubits, ops) in enumerate(sites):
         if not qubits or (ops and isinstance(ops[0], Barrier)):
             continue
         if len(qubits) > 2 or not all(map(is_clifford, ops)):
             raise ValueError(
                 f"Stim runs one- and two-qubit Clifford gates only, and instruction {index} is "
-                f"'{instruction.name}' with parameters {instruction.params}. Bind every angle to a "
+                f"'{name}' with parameters {circuit.data[index].params}. Bind every angle to a "
                 "multiple of pi/2, or use Aer."
             )
         for qubit in sorted(set(qubits) - started):
@@ -77,7 +76,7 @@ def noisy_lines(circuit: QuantumCircuit, noise: Noise) -> tuple[list[str], Calla
             if isinstance(op, Reset):
                 fail("X_ERROR", "reset", (op.qubit,))
         if not is_measurement_or_reset(ops):
-            fail(f"DEPOLARIZE{len(qubits)}", instruction.name, qubits)
+            fail(f"DEPOLARIZE{len(qubits)}", name, qubits)
         lines += [f"PAULI_CHANNEL_1({x}, {y}, {z}) {q}" for q, x, y, z in waits.get(index, ())]
 
     offset = {clbit: i - len(written) for i, clbit in enumerate(written)}

@@ -17,9 +17,6 @@ from dataclasses import dataclass
 from itertools import count
 from typing import NamedTuple
 
-from qiskit import QuantumCircuit
-
-from qiskit_ft_tailor.algebra.gates import read_instructions
 from qiskit_ft_tailor.algebra.gf2 import Span
 from qiskit_ft_tailor.algebra.local_cliffords import IMAGE
 from qiskit_ft_tailor.algebra.ops import (
@@ -27,46 +24,19 @@ from qiskit_ft_tailor.algebra.ops import (
     Controlled,
     Local,
     Measure,
-    Op,
     Reset,
     Rotation,
     Swap,
     is_clifford,
     quarter_turns,
-    qubits_of,
 )
 from qiskit_ft_tailor.algebra.paulis import PackedPauli, X, Z
+from qiskit_ft_tailor.algebra.sites import Site, is_measurement_or_reset
 from qiskit_ft_tailor.codes.operators import CodeOperators
-from qiskit_ft_tailor.faults.idling import IDLE, Wait, Waits
-from qiskit_ft_tailor.faults.noise import INITIALISATION, Noise
+from qiskit_ft_tailor.faults.noise import IDLE, INITIALISATION, Wait, Waits
 
 #: The widest gate whose faults are enumerated.
 MAX_GATE_QUBITS = 5
-
-
-class Site(NamedTuple):
-    """An instruction, after which a fault can strike its qubits."""
-
-    name: str
-    qubits: tuple[int, ...]
-    ops: Sequence[Op]
-
-
-def is_measurement_or_reset(ops: Sequence[Op]) -> bool:
-    """Whether an instruction fails by a flip alone, and not as a gate does."""
-    for op in ops:
-        if type(op) is not Measure and type(op) is not Reset:
-            return False
-    return bool(ops)
-
-
-def sites_of(circuit: QuantumCircuit) -> list[Site]:
-    return [Site(item.name, qubits, ops) for item, qubits, ops in read_instructions(circuit)]
-
-
-def sites_of_ops(ops: Sequence[Op]) -> list[Site]:
-    """A site for each operation, for a circuit that is not written in Qiskit's gates yet."""
-    return [Site(type(op).__name__.lower(), tuple(qubits_of(op)), (op,)) for op in ops]
 
 
 @dataclass(frozen=True)
@@ -118,13 +88,6 @@ class Location(NamedTuple):
             generator &= mask
             table += [entry ^ generator for entry in table]
         return table
-
-    def chances(self, noise: Noise) -> list[float]:
-        """The chance of each fault, from number 1."""
-        if self.wait is not None:
-            return [self.wait.x, self.wait.z, self.wait.y]
-        faults = 2 ** len(self.generators) - 1
-        return [noise.rate(self.name, self.qubits) / faults] * faults
 
     def fault(self, number: int) -> SiteFault:
         letters = tuple(number >> 2 * i & 3 for i in range(len(self.qubits)))

@@ -7,10 +7,11 @@ from qiskit import QuantumCircuit
 from qiskit_ft_tailor.algebra.gf2 import bits
 from qiskit_ft_tailor.algebra.ops import Measure, Reset
 from qiskit_ft_tailor.algebra.paulis import PackedPauli, label_of
+from qiskit_ft_tailor.algebra.sites import sites_of
 from qiskit_ft_tailor.codes.operators import CodeOperators
 from qiskit_ft_tailor.faults.certificate import certify_claim, gadget_claim
 from qiskit_ft_tailor.faults.noise import Noise
-from qiskit_ft_tailor.faults.sweep import error_sweep, sites_of
+from qiskit_ft_tailor.faults.sweep import error_sweep
 
 
 @dataclass(frozen=True)

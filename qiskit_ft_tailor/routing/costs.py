@@ -1,28 +1,99 @@
-"""A device's coupling map as a graph whose edges are priced by its noise."""
+"""What it costs to use each part of a device, by its noise."""
 
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
 from qiskit.transpiler import CouplingMap
 
 from qiskit_ft_tailor.device.graph import Graph
-from qiskit_ft_tailor.device.target import Device
 from qiskit_ft_tailor.faults.noise import Noise
+from qiskit_ft_tailor.faults.spectrum import DEPHASING, RELAXATION, Source
+from qiskit_ft_tailor.routing.placement import Costs, best_places
 
 
-def priced_graph(coupling_map: CouplingMap | None, device: Device) -> Graph | None:
-    """The edges that work, between qubits that work, each priced by its error rate."""
+def priced_graph(
+    coupling_map: CouplingMap | None, noise: Noise, waiting: float = 1, gates: float = 40
+) -> Graph | None:
+    """The edges that work, between qubits that work, each priced by the faults of a gate on it.
+
+    ``waiting`` is the number of steps that a qubit waits for each gate that it takes part in, and
+    ``gates`` the number of those for each time that it is read.
+    """
     if not coupling_map:
         return None
+    device, size = noise.device, coupling_map.size()
     edges = [(a, b) for a, b in coupling_map.get_edges()]
     if not device.edges:
-        return Graph(coupling_map.size(), dict.fromkeys(edges, 1.0))
-    noise = Noise(device=device)
-    typical = noise.typical_strength() or 1.0
-    alive = set(filter(device.is_alive, range(coupling_map.size())))
+        return Graph(size, dict.fromkeys(edges, 1.0))
+    idle = {q: sum(noise.wait(q, waiting)[1:]) for q in range(size) if device.is_alive(q)}
+    usual = sorted(idle.values())[len(idle) // 2] if idle else 0.0
+    typical = (noise.typical_strength() or 1.0) + 2 * usual
     costs = {}
-    for edge in filter(alive.issuperset, edges):
-        if rates := [
-            noise.rate(n, edge) for n in device.edges.get(edge, ()) if device.works(n, edge)
-        ]:
-            # Few gates on a qubit are measurements, so its readout counts for little.
-            readout = sum(noise.rate("measure", (qubit,)) for qubit in edge) / 40
-            costs[edge] = max(0.3, (min(rates) + readout) / typical)
-    return Graph(coupling_map.size(), costs)
+    for a, b in edges:
+        if a in idle and b in idle and (gate := _best_gate(noise, a, b)) is not None:
+            readout = sum(noise.rate("measure", (q,)) for q in (a, b)) / gates
+            # The others wait for this gate, so its duration counts too.
+            waits = idle[a] + idle[b] + 2 * usual * (gate[1] - 1)
+            costs[a, b] = max(0.3, (gate[0] + readout + waits) / typical)
+    return Graph(size, costs)
+
+
+def _best_gate(noise: Noise, a: int, b: int) -> tuple[float, float] | None:
+    """The rate and the steps of the best gate that works from a to b."""
+    device = noise.device
+    found = [
+        (noise.rate(name, (a, b)), (device.of(name, (a, b)).seconds or 0) / (device.step or 1) or 1)
+        for name in device.edges.get((a, b), ())
+        if device.works(name, (a, b))
+    ]
+    return min(found, default=None)
+
+
+class Placer:
+    """Moves routed circuits to the qubits where their faults would do the least harm."""
+
+    def __init__(self, graph: Graph, noise: Noise) -> None:
+        self._graph, self._noise = graph, replace(noise, places=None)
+        self._rates = np.full((graph.size, graph.size), np.inf)
+        self._steps = np.zeros((graph.size, graph.size))
+        for a, b in graph.pairs:
+            rate, steps = min(
+                filter(None, (_best_gate(noise, a, b), _best_gate(noise, b, a))), default=(0, 1)
+            )
+            self._rates[[a, b], [b, a]], self._steps[[a, b], [b, a]] = rate, steps
+        self._dead = np.where([noise.device.is_alive(q) for q in range(graph.size)], 0, np.inf)
+        self._on_qubits: Callable[[str], Costs] = cache(self._qubit_rates)
+
+    def _qubit_rates(self, name: str) -> Costs:
+        noise, qubits = self._noise, range(self._graph.size)
+        if name in (RELAXATION, DEPHASING):
+            waits = [noise.wait(qubit, 1) for qubit in qubits]
+            return np.array([w.z if name == DEPHASING else w.x + w.y for w in waits])
+        return np.array([noise.rate(name, (qubit,)) for qubit in qubits])
+
+    def places(
+        self, now: list[int], links: Iterable[tuple[int, ...]], blame: Mapping[Source, float]
+    ) -> list[int] | None:
+        """A place for each wire, from the pairs that need an edge and the harm done where they are.
+
+        Each source's harm is taken to grow in proportion to its rate.
+        """
+        on_nodes = np.tile(self._dead, (len(now), 1))
+        uses: dict[tuple[int, int], float] = defaultdict(
+            float, {(min(e), max(e)): 0 for e in links}
+        )
+        waiting = 0.0
+        for (name, wires), harm in blame.items():
+            if len(wires) == 2:
+                rate = self._noise.rate(name, (now[wires[0]], now[wires[1]]))
+                uses[min(wires), max(wires)] += harm / rate
+            elif harm and (rates := self._on_qubits(name))[now[wires[0]]]:
+                on_nodes[wires[0]] += harm / rates[now[wires[0]]] * rates
+                waiting += harm * (name in (RELAXATION, DEPHASING))
+        # All the waiting is laid to the two-qubit gates, each by its duration.
+        price = self._rates + self._steps * waiting / (sum(uses.values()) or 1)
+        on_edges = {pair: max(count, 1e-9) * price for pair, count in uses.items()}
+        return best_places(self._graph, on_nodes, on_edges)

@@ -7,9 +7,11 @@ from qiskit.dagcircuit import DAGCircuit
 from qiskit.passmanager import PassManagerState
 from qiskit.transpiler import AnalysisPass, PropertySet
 
-#: Fences stop a pass from seeing two gates at once. This one also rewrites a lone gate, with
+#: Fences stop a pass from seeing two gates at once. The first also rewrites a lone gate, with
 #: non-Clifford angles, if the other direction of its edge has a lower error rate.
-_RESYNTHESIS = frozenset({"TwoQubitPeepholeOptimization", "CommutativeCancellation"})
+_RESYNTHESIS = frozenset(
+    {"TwoQubitPeepholeOptimization", "CommutativeCancellation", "ConsolidateBlocks"}
+)
 #: These would move the qubits, and so turn gates that were written for their edge's direction.
 _PLACEMENT = frozenset({"SetLayout", "VF2PostLayout"})
 

@@ -4,6 +4,7 @@ import os
 from collections.abc import Sequence
 from typing import Any, Literal
 
+from qiskit import QuantumCircuit
 from qiskit.dagcircuit import DAGCircuit
 from qiskit.passmanager import PassManagerState
 from qiskit.providers import BackendV2
@@ -18,10 +19,11 @@ from qiskit.transpiler import (
 
 from qiskit_ft_tailor.codes.lookup import find_code
 from qiskit_ft_tailor.codes.stabilizer import StabilizerCode
-from qiskit_ft_tailor.compiler.options import Options, Protection, Rounds, Synthesis
+from qiskit_ft_tailor.compiler.contest import Contest, contest_of
+from qiskit_ft_tailor.compiler.options import SCHEME_NAMES, Options, Protection, Rounds, Synthesis
 from qiskit_ft_tailor.faults.noise import DEFAULT_STRENGTH
 from qiskit_ft_tailor.gadgets.gadget import check_choice
-from qiskit_ft_tailor.transpiler.encode import EncodeCircuit
+from qiskit_ft_tailor.transpiler.encode import OUTCOME, EncodeCircuit
 from qiskit_ft_tailor.transpiler.hold import HoldEncoding
 
 
@@ -35,7 +37,7 @@ def generate_ft_pass_manager(
     seed_transpiler: int | None = None,
     initial_layout: Sequence[int] | None = None,
     routing_method: Literal["ft_tailor", "sabre"] = "ft_tailor",
-    code: str | os.PathLike[str] | StabilizerCode = "iceberg",
+    code: str | os.PathLike[str] | StabilizerCode = "auto",
     block_size: int | Literal["auto"] | None = None,
     protection: Protection = "auto",
     synthesis: Synthesis = "auto",
@@ -50,8 +52,9 @@ def generate_ft_pass_manager(
             and ``seed_transpiler`` mean what they do in ``transpile()``.
         initial_layout: The device's qubits for the code's qubits and then the ancillas.
         routing_method: ``"sabre"`` leaves layout and routing to Qiskit, and loses protection.
-        code: ``"iceberg"`` for one block that fits the circuit. Otherwise a CSS code, by name, file
-            or object, in as many blocks as the circuit needs.
+        code: ``"auto"`` for whatever is predicted to be best on a calibrated device, the unencoded
+            circuit included; elsewhere it is ``"iceberg"``, one block that fits the circuit.
+            Otherwise a CSS code, by name, file or object, in as many blocks as the circuit needs.
         block_size: With ``code="iceberg"``, the n of several [[n, n-2, 2]] blocks, or ``"auto"``
             for the lowest predicted error among one block and blocks of 4, 6 and 8.
         protection: ``"none"`` for the code and syndrome rounds only; ``"max"`` for the fewest
@@ -61,8 +64,8 @@ def generate_ft_pass_manager(
             never takes fewer gates than ``"auto"``. Other angles have only the one method.
         syndrome_rounds: ``"auto"`` to space rounds from the noise, a number of evenly spaced
             rounds, or ``"barriers"`` for one at each barrier on all qubits.
-        max_sampling_cost: The most shots to spend for each accepted one. By default 2 C^2, where
-            C is the cost of the code without flags or rounds.
+        max_sampling_cost: The most shots to spend for each accepted one. By default 10 on a
+            calibrated device; elsewhere 2 C^2, where C is the cost without flags or rounds.
         noise_strength: The p of the standard noise model, used where the device lists no rates.
     """
     check_choice("routing_method", routing_method, ("ft_tailor", "sabre"))
@@ -82,7 +85,9 @@ def generate_ft_pass_manager(
     )
     options = Options(
         optimization_level,
-        find_code([code]) if isinstance(code, str | os.PathLike) and code != "iceberg" else code,
+        find_code([code])
+        if isinstance(code, str | os.PathLike) and code not in SCHEME_NAMES
+        else code,
         block_size,
         protection,
         synthesis,
@@ -92,7 +97,27 @@ def generate_ft_pass_manager(
     )
     # Qiskit has turned the loose arguments into one configuration; keep it, with our options.
     manager.init = PassManager([EncodeCircuit(encoder_of(manager).config, options), HoldEncoding()])
+    # That stage refuses control flow which the device lacks, and the encoder removes it.
+    manager.pre_init = None
     return manager
+
+
+def compare_schemes(
+    logical: QuantumCircuit, backend: BackendV2 | None = None, **options: Any
+) -> Contest:
+    """Compile a circuit, and show each candidate that was weighed beside the chosen one.
+
+    Args:
+        logical: The circuit.
+        backend: The device.
+        options: Those of :func:`.generate_ft_pass_manager`.
+    """
+    if not isinstance(logical, QuantumCircuit):
+        raise TypeError(f"logical must be one QuantumCircuit, not {type(logical).__name__}.")
+    manager = generate_ft_pass_manager(backend, **options)
+    encoder_of(manager).reports = True
+    physical = manager.run(logical)
+    return contest_of(manager.property_set[OUTCOME], physical)
 
 
 def encoder_of(manager: StagedPassManager) -> EncodeCircuit:

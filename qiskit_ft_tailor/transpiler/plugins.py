@@ -6,7 +6,7 @@ from qiskit.transpiler.preset_passmanagers.plugin import PassManagerStagePlugin
 
 
 class InitPlugin(PassManagerStagePlugin):
-    """``init_method="ft_tailor"``: encode the circuit in the Iceberg code."""
+    """``init_method="ft_tailor"``: encode the circuit in whatever suits the device best."""
 
     def pass_manager(
         self, pass_manager_config: PassManagerConfig, optimization_level: int | None = None

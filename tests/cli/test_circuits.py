@@ -134,3 +134,19 @@ def test_a_failed_compile_loses_nothing(source, tmp_path, capsys):
         assert cause in errors
     assert output.read_text() == "precious"
     assert sorted(file.name for file in tmp_path.iterdir()) == ["input.qasm", "out.stim"]
+
+
+def test_compile_shows_the_contest_on_a_device(source, tmp_path, capsys):
+    output = tmp_path / "out.stim"
+    assert main(["compile", source(SECOND), "--backend", "fake_manila", "-o", str(output)]) == 0
+    report = capsys.readouterr().err
+    assert re.search(r"^unencoded +2 +1 +[\d.]+ us +0\.\d+ +1 +chosen$", report, re.M)
+    assert "Refused, iceberg" in report and "error from: gates" in report
+    flips = (
+        stim.Circuit(output.read_text())
+        .compile_detector_sampler(seed=1)
+        .sample(50_000, append_observables=True)
+    )
+    assert flips.mean() == pytest.approx(
+        float(re.search(r"predicted: error ([\d.]+)", report)[1]), rel=0.15
+    )

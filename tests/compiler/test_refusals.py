@@ -27,7 +27,10 @@ def encode(logical, **options):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"backend": GenericBackendV2(7)}, "need 8 qubits .* only 7 .* at most 2 logical"),
+        (
+            {"backend": GenericBackendV2(7, noise_info=False)},
+            "need 8 qubits .* only 7 .* at most 2 logical",
+        ),
         ({"coupling_map": CouplingMap.from_line(5)}, "need 8 qubits"),
         ({"coupling_map": [[i, i + 1] for i in range(9) if i != 4]}, "only 5 connected"),
         ({"target": target_without_reset(6)}, "need 8 qubits"),

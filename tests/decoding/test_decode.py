@@ -11,7 +11,7 @@ from qiskit.primitives import BitArray
 from qiskit_aer import AerSimulator
 from qiskit_aer.primitives import SamplerV2
 
-from qiskit_ft_tailor import certify, decode
+from qiskit_ft_tailor import certify, code_qubits, decode
 from tests.oracles import logical_distribution
 
 
@@ -123,3 +123,16 @@ def test_a_circuit_stored_in_format_version_1(version):
     result = decode(physical, counts_of(transpile(physical, AerSimulator(), optimization_level=0)))
     assert (set(result.counts), result.acceptance) == ({"00", "11"}, 1)
     assert certify(physical).is_fault_tolerant
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_run_stored_by_the_first_release(version):
+    """The files hold a circuit, noisy counts, and what that release made of them."""
+    stored = json.loads((Path(__file__).parent / f"run_format_{version}.json").read_text())
+    physical = qasm3.loads(stored["qasm"])
+    physical.metadata = stored["metadata"]
+    assert decode(physical, stored["counts"]).counts == stored["decoded"]
+    certificate = certify(physical)
+    assert certificate.first_order == pytest.approx(stored["first_order"])
+    assert list(certificate.notes) == stored["metadata"]["ft_tailor"]["notes"]
+    assert code_qubits(physical) == stored["code_qubits"]

@@ -267,3 +267,22 @@ def test_bad_input(tmp_path):
     model.add_all_qubit_quantum_error(depolarizing_error(0.1, 2), "cx")
     with pytest.warns(UserWarning, match="noise_model is not read"):
         noise_study(ISING, AerSimulator(noise_model=model), **CLIFFORD)
+
+
+def test_samples_stored_by_the_first_release_are_read_whole(tmp_path):
+    stored = (Path(__file__).parent / "samples_format_1.jsonl").read_text()
+    (kept := tmp_path / "kept").write_text(stored)
+    circuit = QuantumCircuit(2)
+    circuit.h(0)
+    circuit.barrier()
+    circuit.cx(0, 1)
+    circuit.barrier()
+    study = noise_study(
+        circuit.measure_all(inplace=False), strengths=[0.01], shots=1000, resume=kept
+    )
+    assert [(p.error, p.acceptance) for p in study.points] == [
+        (0.041, 1),
+        (4 / 758, 0.758),
+        (1 / 409, 0.409),
+    ]
+    assert kept.read_text() == stored

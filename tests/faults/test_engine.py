@@ -1,5 +1,6 @@
 """The certificate against brute-force fault injection."""
 
+import math
 import random
 
 import numpy as np
@@ -12,6 +13,7 @@ from qiskit.circuit import CircuitInstruction, Parameter
 from qiskit.circuit.library import CXGate, RXGate, XGate
 from qiskit.transpiler import CouplingMap
 
+from benchmarks.circuits import chain, mirrored, trotter
 from qiskit_ft_tailor import certify, generate_ft_pass_manager
 from tests.oracles import (
     CZ_BASIS,
@@ -226,3 +228,25 @@ def test_a_later_pass_that_cancels_flags_shows():
     certificate = certify(weakened)
     assert certificate.first_order != pytest.approx(certify(physical).first_order)
     assert harmful_in_statevector(weakened.assign_parameters([0.4, 0.9, 2])) <= listed(certificate)
+
+
+@pytest.mark.parametrize("basis", [["r", "cz"], ["rx", "ry", "cz"], ["u", "cx"]])
+@pytest.mark.parametrize("angle", [0.3, math.pi / 2])
+def test_a_run_of_one_qubit_gates_is_read_as_a_whole(basis, angle):
+    logical = mirrored(trotter(4, chain(4), 1, angle=angle))
+    physical = transpile(logical, basis_gates=["cz", "rz", "sx", "x"], init_method="ft_tailor")
+    spread = physical.copy_empty_like()
+    for item in transpile(physical, basis_gates=basis, optimization_level=1).data:
+        if len(item.qubits) == 1 and item.is_standard_gate():
+            spread.u(0.1, 0.2, 0.3, *item.qubits)
+            spread.u(-0.1, -0.3, -0.2, *item.qubits)
+        spread.append(item)
+    before, after = certify(physical), certify(spread)
+    assert (after.problems, after.rotations) == ((), before.rotations)
+    assert sum(len(f.qubits) == 2 for f in after.undetected) == sum(
+        len(f.qubits) == 2 for f in before.undetected
+    )
+    del spread.data[
+        next(i for i, item in enumerate(spread.data) if item.params == [0.1, 0.2, 0.3] and i > 40)
+    ]
+    assert certify(spread).problems

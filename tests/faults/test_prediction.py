@@ -12,11 +12,12 @@ from qiskit.providers import QubitProperties
 from qiskit.transpiler import InstructionProperties, Target
 
 from benchmarks.circuits import bind_clifford, chain, mirrored, reference_circuits, trotter
-from qiskit_ft_tailor import certify, to_stim
+from qiskit_ft_tailor import certify, generate_ft_pass_manager, to_stim
 from qiskit_ft_tailor.device.target import Device
-from qiskit_ft_tailor.faults.idling import waits_of
+from qiskit_ft_tailor.experiments.aer import waits_of
 from qiskit_ft_tailor.faults.noise import Noise
 from tests.oracles import CZ_BASIS, annotated_stim, sample_error, undetected_rate
+from tests.timed import ion_trap, sample_timed, snapshot, timed_stim
 
 
 def encoded(logical, **options):
@@ -92,3 +93,45 @@ def test_idle_faults_are_counted_as_stim_counts_them():
     predicted = certify(physical, idling=2).predicted_acceptance
     assert 1 - events.any(axis=1).mean() == pytest.approx(predicted, rel=0.03)
     assert predicted < certify(physical).predicted_acceptance - 0.1
+
+
+@pytest.mark.parametrize("device", ["Boston", "Sherbrooke", "ion"])
+@pytest.mark.parametrize("rounds", [0, 2])
+def test_a_devices_waiting_counts_by_default(device, rounds):
+    target = snapshot(device)
+    manager = generate_ft_pass_manager(target=target, syndrome_rounds=rounds, seed_transpiler=1)
+    physical = bind_clifford(manager.run(mirrored(trotter(4, chain(4), 2))))
+    certificate = certify(physical, target=target)
+    error, acceptance = sample_timed(physical, target, shots=400_000)
+    assert certificate.predicted_error == pytest.approx(error, rel=0.1)
+    assert certificate.predicted_acceptance == pytest.approx(acceptance, rel=0.05)
+    assert certificate.duration == pytest.approx(timed_stim(physical, target)[2], rel=1e-3)
+    timeless = certify(physical, target=target, idling=0)
+    assert timeless.predicted_acceptance > 1.05 * acceptance
+    assert timeless.error_shares["waiting"] == 0 < certificate.error_shares["waiting"]
+    assert "duration" in str(certificate) and "error from: gates" in str(certificate)
+
+
+def test_the_shares_of_gates_waiting_and_readout():
+    logical = QuantumCircuit(2)
+    logical.h([0, 1])
+    logical.delay(10, 0, unit="ms")
+    logical.barrier()
+    logical.h([0, 1])
+    target = ion_trap(2, readout=1e-4, memory=3e-4)
+    physical = transpile(logical.measure_all(inplace=False), target=target, init_method="ft_tailor")
+    # As late as possible, only the delayed qubit waits. Two of a gate's three faults do harm.
+    gates = physical.count_ops()["r"] * 3e-5
+    parts = {"gates": gates, "waiting": 3e-4, "readout": 2e-4}
+    shares = {kind: part / sum(parts.values()) for kind, part in parts.items()}
+    assert certify(physical, target=target).error_shares == pytest.approx(shares, rel=0.01)
+
+
+@pytest.mark.parametrize("p", [0.003, 0.01, 0.02])
+def test_the_prediction_holds_where_many_faults_meet(p):
+    physical = encoded(mirrored(trotter(8, chain(8), 3)))
+    error, acceptance = sample_error(physical, p, 400_000)
+    certificate = certify(physical, p=p)
+    assert certificate.predicted_error == pytest.approx(error, rel=0.05)
+    assert certificate.predicted_acceptance == pytest.approx(acceptance, rel=0.03)
+    assert certify(physical).error_at(p) == pytest.approx(certificate.predicted_error)

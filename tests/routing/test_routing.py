@@ -138,7 +138,7 @@ def test_an_encoding_that_does_harm_says_so():
 def test_fake_backends(device, protection):
     backend, logical = device(), mirrored(trotter(6, chain(6), 2))
     if protection == "auto":
-        physical = transpile(logical, backend, init_method="ft_tailor", seed_transpiler=1)
+        physical = generate_ft_pass_manager(backend, code="iceberg", seed_transpiler=1).run(logical)
     else:
         physical = generate_ft_pass_manager(backend, protection="max").run(logical)
         assert certify(physical).first_order <= 1.1 * 44 * 7 / 30
@@ -148,7 +148,8 @@ def test_fake_backends(device, protection):
     assert draw_on_map(physical, backend.coupling_map).axes[0].get_title()
 
 
-def test_dead_and_poor_parts_are_avoided():
+@pytest.mark.parametrize("code", ["auto", "iceberg"])
+def test_dead_and_poor_parts_are_avoided(code):
     target = copy.deepcopy(
         GenericBackendV2(40, [*CZ_BASIS], coupling_map=CouplingMap.from_grid(8, 5), seed=1).target
     )
@@ -156,7 +157,9 @@ def test_dead_and_poor_parts_are_avoided():
         error = 1.0 if {*edge} == {6, 7} else 0.001 if max(edge) < 20 else 0.03
         target.update_instruction_properties("cz", edge, InstructionProperties(error=error))
     target.update_instruction_properties("measure", (12,), InstructionProperties(error=0.5))
-    physical = transpile(mirrored(trotter(4, chain(4), 2)), target=target, init_method="ft_tailor")
+    physical = generate_ft_pass_manager(target=target, code=code).run(
+        mirrored(trotter(4, chain(4), 2))
+    )
     used = [set(qubits) for _, _, qubits, _ in listing(physical)]
     assert {6, 7} not in used
     assert set().union(*used) <= set(range(20)) - {12}
@@ -167,7 +170,8 @@ def test_too_few_working_qubits():
     for edge in ((4, 5), (5, 4)):
         target.update_instruction_properties("cz", edge, InstructionProperties(error=1.0))
     with pytest.raises(TranspilerError, match="only 5 connected qubits that work"):
-        transpile(mirrored(trotter(2, chain(2), 1)), target=target, init_method="ft_tailor")
+        manager = generate_ft_pass_manager(target=target, code="iceberg")
+        manager.run(mirrored(trotter(2, chain(2), 1)))
 
 
 @pytest.mark.parametrize("level", range(4))

@@ -11,9 +11,10 @@ from qiskit_ft_tailor.compiler.blocks.homes import find_homes, route_from_homes
 from qiskit_ft_tailor.compiler.blocks.toolkit import toolkit_for
 from qiskit_ft_tailor.compiler.blocks.writer import Style
 from qiskit_ft_tailor.compiler.job import Job
+from qiskit_ft_tailor.compiler.judge import Judge
 from qiskit_ft_tailor.compiler.options import Options
 from qiskit_ft_tailor.compiler.scheme import Candidate, Draft, Note, source_of
-from qiskit_ft_tailor.decoding.record import Blocks
+from qiskit_ft_tailor.decoding.record import BLOCKS, Blocks
 from qiskit_ft_tailor.routing.excursion import NoRoom
 from qiskit_ft_tailor.routing.wires import Routed, on_wires
 
@@ -23,6 +24,8 @@ _SIZES = (4, 6, 8)
 
 class BlocksScheme:
     """As many blocks of one CSS code as the circuit needs."""
+
+    name = BLOCKS
 
     def __init__(self, code: StabilizerCode) -> None:
         self._toolkit = toolkit_for(code)
@@ -38,7 +41,7 @@ class BlocksScheme:
             return [cls(options.code)]
         return [cls(get_code("iceberg", n=n)) for n in (_SIZES if size == "auto" else (size,))]
 
-    def best(self, job: Job) -> Candidate:
+    def candidates(self, job: Job, judge: Judge) -> list[Candidate]:
         code, graph, source = self._toolkit.code, job.graph, source_of(job.ops)
         circuit = job.ops, job.num_qubits, job.logical.num_clbits
         compile_in = partial(compile_blocks, self._toolkit, *circuit, rounds=job.options.rounds)
@@ -50,7 +53,9 @@ class BlocksScheme:
             writer = compiler.writer
             blocks = Blocks(code, tuple(compiler.slots), tuple(writer.discards))
             reading = writer.num_clbits, writer.checks, compiler.outputs
-            return Candidate(job, Draft(routed, n, *reading, source, blocks))
+            form = f"{plain.count} x [[{code.n}, {code.k}]]"
+            form += "" if compiler is plain else ", designed rounds"
+            return Candidate(job, Draft(BLOCKS, form, routed, n, *reading, source, blocks))
 
         found = [build(*pair) for pair in self._at_home(job, plain, style, compile_in)]
         if not found or (graph is not None and width <= len(graph.largest_component())):
@@ -58,12 +63,12 @@ class BlocksScheme:
             job.check_width(width, parts, lambda _: "a smaller code")
             job.check_reset(plain.writer.ops, "A reused ancilla")
             found.append(build(plain, job.route_with_qiskit(plain.writer.ops, width)))
-        if not job.is_sparse:
-            return found[0]
-        best = min(found, key=lambda candidate: candidate.certify().predicted_error)
-        unrouted = Routed.in_place(plain.writer.ops, width)
-        best.remarks = lambda: _routing_losses(build(plain, unrouted), best)
-        return best
+        found = [candidate.placed(judge) for candidate in found]
+        if job.is_sparse:
+            found.sort(key=lambda candidate: judge.rank(candidate.prediction))
+            unrouted = Routed.in_place(plain.writer.ops, width)
+            found[0].remarks = lambda: _routing_losses(build(plain, unrouted), found[0])
+        return found
 
     def _at_home(
         self,

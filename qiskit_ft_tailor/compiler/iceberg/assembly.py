@@ -61,6 +61,12 @@ class ProtectionPlan:
     searches: int = 0
     avoids_swaps: bool = False
 
+    def __str__(self) -> str:
+        flags = "flags" if self.exact_cliffords else "light flags" if self.flags else "no flags"
+        rounds = f"{self.rounds} round{'s' * (self.rounds != 1)}"
+        rounds = "rounds at barriers" if self.rounds_at_barriers else rounds
+        return f"{flags}, {rounds}{', no swaps' * self.avoids_swaps}"
+
 
 @dataclass(frozen=True)
 class Assembly:

@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
 
 from qiskit_ft_tailor.algebra.ops import Rotation, quarter_turns
 from qiskit_ft_tailor.compiler.iceberg.assembly import ProtectionPlan
 from qiskit_ft_tailor.compiler.iceberg.pieces import physical_rotation
 from qiskit_ft_tailor.compiler.logical.program import Program, tree_gates
 from qiskit_ft_tailor.compiler.options import Options
+from qiskit_ft_tailor.faults.spectrum import Prediction
 
 #: The chance that two faults between rounds trip the same checks, and so hide each other. It is
 #: keyed by whether there are flags and half rounds. Two stabilizers have 3 patterns, so it is 1/3
@@ -21,23 +21,16 @@ _LEAST_GAIN = 0.03
 _SEARCHES = (0, 0, 4, 32)
 
 
-class Estimate(NamedTuple):
-    """The chance of an error in an accepted shot, and the log of shots per accepted shot."""
-
-    error: float
-    log_cost: float
-
-
 def rank_plan(
-    options: Options, plan: ProtectionPlan, estimate: Estimate, bare: Estimate
+    options: Options, plan: ProtectionPlan, estimate: Prediction, bare: float
 ) -> tuple[float, float]:
     """Sorts the least error first; plans over the bound on sampling cost last, cheapest first.
 
-    The default bound is 2 C^2, where C is the cost of the code alone.
+    The default bound is 2 C^2, where C is the cost of the code alone, and ``bare`` its log.
     """
     cost = options.max_sampling_cost
-    bound = math.log(2) + 2 * bare.log_cost if cost is None else math.log(cost)
-    merit = math.log(max(estimate.error, 1e-300)) + _LEAST_GAIN * plan.rounds
+    bound = math.log(2) + 2 * bare if cost is None else math.log(cost)
+    merit = math.log(max(estimate.log_error, 1e-300)) + _LEAST_GAIN * plan.rounds
     return max(0.0, estimate.log_cost - bound), merit
 
 
@@ -69,7 +62,7 @@ class CostModel:
     def has_cliffords(self) -> bool:
         return any(is_clifford for _, is_clifford in self._counts)
 
-    def estimate(self, plan: ProtectionPlan) -> Estimate:
+    def estimate(self, plan: ProtectionPlan) -> Prediction:
         # Preparation and readout: 2n + 3 two-qubit gates, and two flips for each of n + 2 qubits.
         faults, first_order = 4.0 * self._n + 7, 0.0
         for (weight, is_clifford), count in self._counts.items():
@@ -86,7 +79,7 @@ class CostModel:
         per_round = 1.25 if plan.half_rounds else 3.0 if plan.flags else 2.0
         rate = self._p * (faults + plan.rounds * (per_round * self._n + 4))
         hiding = _HIDING[plan.flags, plan.half_rounds]
-        return Estimate(self._p * first_order + hiding * rate**2 / (2 * plan.rounds + 2), rate)
+        return Prediction(self._p * first_order + hiding * rate**2 / (2 * plan.rounds + 2), rate)
 
 
 def candidate_plans(options: Options, model: CostModel) -> list[ProtectionPlan]:
@@ -96,7 +89,7 @@ def candidate_plans(options: Options, model: CostModel) -> list[ProtectionPlan]:
         flagged.append(ProtectionPlan(flags=True))
     plain = ProtectionPlan()
     styles = {"none": [plain], "auto": [*flagged, plain], "max": flagged[:1]}[options.protection]
-    bare = model.estimate(plain)
+    bare = model.estimate(plain).log_cost
 
     def rank(plan: ProtectionPlan) -> tuple[float, float]:
         return rank_plan(options, plan, model.estimate(plan), bare)

@@ -1,23 +1,24 @@
 """Building a circuit's encodings in one Iceberg block, and keeping the best."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
 from qiskit_ft_tailor.compiler.iceberg.assembly import Assembly, ProtectionPlan, assemble
 from qiskit_ft_tailor.compiler.iceberg.planning import (
     CostModel,
-    Estimate,
     candidate_plans,
     rank_plan,
 )
 from qiskit_ft_tailor.compiler.iceberg.tailoring import Tailor
 from qiskit_ft_tailor.compiler.job import Job
+from qiskit_ft_tailor.compiler.judge import Judge
 from qiskit_ft_tailor.compiler.logical.recovery import recover_program
 from qiskit_ft_tailor.compiler.options import Options
 from qiskit_ft_tailor.compiler.scheme import Candidate, Draft, Note, source_of
+from qiskit_ft_tailor.decoding.record import ICEBERG
 from qiskit_ft_tailor.device.native_gates import pair_gates
+from qiskit_ft_tailor.faults.spectrum import Prediction
 from qiskit_ft_tailor.routing.wires import Routed, on_wires
 
 #: The price of an added quarter turn, in gates. Under flags a heavier rotation only adds faults
@@ -27,25 +28,33 @@ _TURN_COST = {"none": 1.0625, "auto": 2.5, "max": 2.5}
 _WIDTHS, _TRIAL_WIDTH = (2, 4, 8, 24), 2
 #: A program of this many steps gets that beam; a longer one gets less, and fewer plans.
 _FULL_EFFORT = 400
+#: The most that the full beam and a better place are expected to cut a trial's faults by.
+_HOPE = 1.6
+
+_Built = tuple[ProtectionPlan, Candidate]
 
 
 class IcebergScheme:
     """One [[n, n-2, 2]] block that holds the whole circuit, and two ancillas."""
 
+    name = ICEBERG
+
     @classmethod
     def called_for(cls, options: Options) -> Sequence["IcebergScheme"]:
-        return [cls()] * (options.code == "iceberg" and options.block_size in (None, "auto"))
+        is_named = options.code in ("auto", "iceberg")
+        return [cls()] * (is_named and options.block_size in (None, "auto"))
 
-    def best(self, job: Job) -> Candidate:
-        builder = _Builder(job)
-        plan, chosen = builder.best()
-        chosen.remarks = partial(builder.remarks, plan, chosen)
-        return chosen
+    def candidates(self, job: Job, judge: Judge) -> list[Candidate]:
+        builder = _Builder(job, judge)
+        built = builder.by_judge() if job.device.is_calibrated else builder.by_model()
+        plan, best = built[0]
+        best.remarks = partial(builder.remarks, plan, best)
+        return [candidate for _, candidate in built]
 
 
 class _Builder:
-    def __init__(self, job: Job) -> None:
-        self.job, options = job, job.options
+    def __init__(self, job: Job, judge: Judge) -> None:
+        self.job, self.judge, options = job, judge, job.options
         self.program = recover_program(
             job.ops,
             job.num_qubits,
@@ -56,73 +65,126 @@ class _Builder:
         self.source = source_of(self.program.steps)
         names = job.device.gate_set().everywhere
         self.native_rotation = bool(pair_gates(names, names).rotations)
-
-    def best(self) -> tuple[ProtectionPlan, Candidate]:
-        job, options, bound = self.job, self.job.options, self.job.options.max_sampling_cost
+        self.effort = min(1.0, _FULL_EFFORT / max(1, len(self.program.steps)))
         model = CostModel(self.program, job.noise.typical_strength(), self.native_rotation)
-        plans = candidate_plans(options, model)
-        if bound is None and not job.is_sparse:
-            return plans[0], self.build(plans[0])
+        self.plans = candidate_plans(options, model)
+        if options.max_sampling_cost is not None and options.protection == "max":
+            self.fallbacks = candidate_plans(replace(options, protection="none"), model)
+        else:
+            self.fallbacks = []
 
+    def by_model(self) -> list[_Built]:
+        """Without calibration: the cost model's plans, by the rule of :func:`.rank_plan`."""
+        options, bound = self.job.options, self.job.options.max_sampling_cost
+        if bound is None and not self.job.is_sparse:
+            return [(self.plans[0], self.build(self.plans[0]))]
         # The model knows nothing of routing and cannot vouch for a bound, so ask the fault engine.
-        effort = min(1.0, _FULL_EFFORT / max(1, len(self.program.steps)))
-        if bound is not None and options.protection == "max":
-            plans += candidate_plans(replace(options, protection="none"), model)
-        if options.rounds == "auto" and (effort > 0.2 or bound):
+        plans = self.plans + self.fallbacks
+        if options.rounds == "auto" and (self.effort > 0.2 or bound):
             shares = (3, 0) if bound else (0,)
             plans += [replace(plan, rounds=plan.rounds * s // 4) for plan in plans for s in shares]
-        if job.routes_itself and options.protection == "max":
-            plans += [replace(plan, avoids_swaps=True) for plan in plans]
-        trial, full = (max(1, round(w * effort)) for w in (_TRIAL_WIDTH, _WIDTHS[options.level]))
-        built = [(plan, self.build(plan, trial)) for plan in dict.fromkeys(plans)]
-        bare = min((_estimate(c) for _, c in built), key=lambda estimate: estimate.log_cost)
+        built = self._trials(plans)
+        bare = min(candidate.prediction.log_cost for _, candidate in built)
+        return self._refined(built, lambda plan, found: rank_plan(options, plan, found, bare))
 
-        def rank(pair: tuple[ProtectionPlan, Candidate]) -> tuple[float, ...]:
-            excess, merit = rank_plan(options, pair[0], _estimate(pair[1]), bare)
+    def by_judge(self) -> list[_Built]:
+        """On a calibrated device: only the plans that a bound does not rule out are routed."""
+        judge, bounds = self.judge, dict[ProtectionPlan, Candidate]()
+
+        def rank(plan: ProtectionPlan) -> tuple[float, ...]:
+            if plan not in bounds:
+                bounds[plan] = self.unrouted(plan)
+            return judge.rank(bounds[plan].prediction)
+
+        hopeful = []
+        for plan in sorted(self.plans + self.fallbacks, key=lambda plan: plan.flags):
+            tried = [plan] if self.job.options.rounds != "auto" else self._with_rounds(plan, rank)
+            if judge.rival is not None:
+                tried = sorted(tried, key=rank)
+            hopeful += [
+                p for p in tried if p not in bounds or not judge.rules_out(bounds[p].prediction)
+            ]
+            if judge.rival is not None and all(judge.excess(b.prediction) for b in bounds.values()):
+                break  # Flags only add to the cost.
+        if not hopeful:
+            return [(plan, bounds[plan]) for plan in sorted(bounds, key=rank)]
+        return self._refined(self._trials(hopeful), lambda _, found: judge.rank(found))
+
+    def _with_rounds(
+        self, plan: ProtectionPlan, rank: Callable[[ProtectionPlan], tuple[float, ...]]
+    ) -> list[ProtectionPlan]:
+        """The plan without rounds, and with as many as pay for their wait before routing."""
+        best = bare = replace(plan, rounds=0)
+        if self.effort < 0.2:
+            return [bare] if self.judge.rival is not None and rank(bare)[0] else [bare, plan]
+        while rank(more := replace(plan, rounds=best.rounds * 3 // 2 + 1)) < rank(best):
+            best = more
+        return [bare, best]
+
+    def _trials(self, plans: list[ProtectionPlan]) -> list[_Built]:
+        if self.job.routes_itself and self.job.options.protection == "max":
+            plans = plans + [replace(plan, avoids_swaps=True) for plan in plans]
+        return [(plan, self.build(plan, _TRIAL_WIDTH)) for plan in dict.fromkeys(plans)]
+
+    def _refined(
+        self, built: list[_Built], rule: Callable[[ProtectionPlan, Prediction], tuple[float, ...]]
+    ) -> list[_Built]:
+        """Sort the trials, and route the best again with the full beam if it can win."""
+        options = self.job.options
+
+        def rank(pair: _Built) -> tuple[float, ...]:
+            excess, *merit = rule(pair[0], pair[1].prediction)
             if options.protection != "max":
-                return excess, merit
-            return excess if bound else 0.0, round(pair[1].certificate.first_order, 9), merit
+                return excess, *merit
+            first_order = round(pair[1].certificate.first_order, 9)
+            return excess if options.max_sampling_cost else 0.0, first_order, *merit
 
-        best = min(built, key=rank)
-        if job.routes_itself and full > trial:
-            best = min(best, (best[0], self.build(best[0], full)), key=rank)
-        return best
+        (plan, best), *others = sorted(built, key=rank)
+        is_wider = self._beam(_WIDTHS[options.level]) > self._beam(_TRIAL_WIDTH)
+        if is_wider and self.job.routes_itself and not self.judge.rules_out(best.prediction, _HOPE):
+            _, best = min((plan, best), (plan, self.build(plan, _WIDTHS[options.level])), key=rank)
+        return [(plan, best), *others]
+
+    def _beam(self, width: int) -> int:
+        return max(1, round(width * self.effort))
 
     def build(self, plan: ProtectionPlan, width: int = 1) -> Candidate:
-        job, assembly = self.job, assemble(self.program, plan)
+        job, assembly = self.job, self._assembled(plan)
+        if job.graph is None or not job.routes_itself:
+            routed = job.route_with_qiskit(assembly.ops, assembly.num_qubits)
+        else:
+            seed, layout = job.config.seed_transpiler or 0, job.config.initial_layout
+            style = self._beam(width), plan.avoids_swaps, self.native_rotation
+            assembly, starts, ends = Tailor(job.graph, *style, seed, layout).route(assembly)
+            routed = on_wires(assembly.ops, starts, ends)
+        return Candidate(job, self._draft(plan, assembly, routed)).placed(self.judge)
+
+    def unrouted(self, plan: ProtectionPlan) -> Candidate:
+        """The same plan if every pair of qubits had an edge."""
+        assembly = self._assembled(plan)
+        routed = Routed.in_place(assembly.ops, assembly.num_qubits)
+        return Candidate(self.job, self._draft(plan, assembly, routed), is_bound=True)
+
+    def _assembled(self, plan: ProtectionPlan) -> Assembly:
+        assembly = assemble(self.program, plan)
         n, ancillas = assembly.num_data, assembly.num_qubits - assembly.num_data
-        job.check_width(
+        self.job.check_width(
             n + ancillas,
             f"{n} for the [[{n}, {n - 2}, 2]] code and {ancillas} ancillas",
             lambda room: f"at most {max(0, (room - ancillas - 2) // 2 * 2)} logical qubits",
         )
         cause = "A mid-circuit measurement or reset"
-        job.check_reset(assembly.ops, cause, "Measure at the end only")
-        if job.graph is None or not job.routes_itself:
-            return self._finished(assembly, job.route_with_qiskit(assembly.ops, n + ancillas))
-        seed, layout = job.config.seed_transpiler or 0, job.config.initial_layout
-        tailor = Tailor(job.graph, width, plan.avoids_swaps, self.native_rotation, seed, layout)
-        assembly, starts, ends = tailor.route(assembly)
-        return self._finished(assembly, on_wires(assembly.ops, starts, ends))
+        self.job.check_reset(assembly.ops, cause, "Measure at the end only")
+        return assembly
 
-    def unrouted(self, plan: ProtectionPlan) -> Candidate:
-        """The same plan if every pair of qubits had an edge."""
-        assembly = assemble(self.program, plan)
-        return self._finished(assembly, Routed.in_place(assembly.ops, assembly.num_qubits))
-
-    def _finished(self, assembly: Assembly, routed: Routed) -> Candidate:
-        reading = assembly.num_clbits, assembly.checks, assembly.outputs
-        return Candidate(self.job, Draft(routed, assembly.num_data, *reading, self.source))
+    def _draft(self, plan: ProtectionPlan, assembly: Assembly, routed: Routed) -> Draft:
+        reading = assembly.num_data, assembly.num_clbits, assembly.checks, assembly.outputs
+        return Draft(ICEBERG, str(plan), routed, *reading, self.source)
 
     def remarks(self, plan: ProtectionPlan, chosen: Candidate) -> list[Note]:
-        notes, graph, options = [], self.job.graph, self.job.options
-        if (bound := options.max_sampling_cost) is not None:
-            acceptance = chosen.certificate.predicted_acceptance
-            if acceptance * bound < 1:
-                text = f"max_sampling_cost={float(bound)} cannot be met: the predicted"
-                notes.append(Note(f"{text} acceptance is {acceptance:.3g} at best."))
+        graph, options = self.job.graph, self.job.options
         if graph is None or not self.job.is_sparse:
-            return notes
+            return []
         free, routed = self.unrouted(plan).certificate.first_order, chosen.certificate.first_order
         if routed > 1.1 * free + 1e-9:
             nodes = graph.largest_component()
@@ -134,11 +196,5 @@ class _Builder:
                 else "protection='max' spends more gates to avoid that."
             )
             text = f"Routing swaps live qubits, which raises c1 from {free:.4g} to {routed:.4g}."
-            notes.append(Note(f"{text} {cause}", is_stuck))
-        return notes
-
-
-def _estimate(candidate: Candidate) -> Estimate:
-    certificate = candidate.certificate
-    error = -math.log1p(-min(certificate.predicted_error, 1 - 1e-15))
-    return Estimate(error, -math.log(max(certificate.predicted_acceptance, 1e-300)))
+            return [Note(f"{text} {cause}", is_stuck)]
+        return []

@@ -1,41 +1,152 @@
-"""Qiskit's own compilation of the logical circuit."""
+"""Qiskit's level 3, with its layout tried several times and moved to the best qubits."""
 
-from qiskit import QuantumCircuit
+from collections.abc import Iterator
+from typing import Any
+
+from qiskit import QuantumCircuit, QuantumRegister
 from qiskit.circuit.controlflow import CONTROL_FLOW_OP_NAMES
 from qiskit.circuit.library import get_standard_gate_name_mapping
-from qiskit.transpiler import PassManagerConfig, TranspilerError, generate_preset_pass_manager
-from qiskit.transpiler.passes import UnrollForLoops
+from qiskit.transpiler import (
+    CouplingMap,
+    PassManager,
+    StagedPassManager,
+    generate_preset_pass_manager,
+)
 
-from qiskit_ft_tailor.algebra.paulis import PackedPauli, X, Z
+from qiskit_ft_tailor.algebra.ops import Rotation, is_clifford, is_link
 from qiskit_ft_tailor.compiler.job import Job
+from qiskit_ft_tailor.compiler.unencoded.cliffords import ResynthesiseCliffordBlocks
 from qiskit_ft_tailor.device.native_gates import DEFAULT_GATES, standard_gate
-from qiskit_ft_tailor.faults.certificate import certify_claim
-from qiskit_ft_tailor.faults.sweep import Claim
+from qiskit_ft_tailor.routing.wires import Routed
+
+#: The most layouts to try, and the two-qubit gates that they may have between them.
+_ATTEMPTS, _WORK = 5, 1500
+_SPREADING = frozenset({"ConsolidateBlocks", "TwoQubitPeepholeOptimization"})
 
 
-def unencoded(logical: QuantumCircuit, config: PassManagerConfig, level: int) -> QuantumCircuit:
-    """The circuit in gates no wider than those of the encoded circuits."""
-    names = get_standard_gate_name_mapping().keys() & set(config.target or ())
-    basis = {name for name in names if standard_gate(name).num_qubits <= 2}
-    device = {"target": config.target}
-    if not names or basis != names:
-        # A simulator's wide and compound gates would count as one gate each.
-        basis = set(DEFAULT_GATES.everywhere) if not names or {"rzz", "cx"} <= names else basis
-        gates = sorted(basis | CONTROL_FLOW_OP_NAMES)
-        device = {"basis_gates": gates, "coupling_map": config.coupling_map}
-    seed = config.seed_transpiler or 0
-    manager = generate_preset_pass_manager(level, seed_transpiler=seed, **device)
-    return manager.run(UnrollForLoops()(logical) if logical.has_control_flow_op() else logical)
+class Baseline:
+    """Compiles one circuit without a code, to gates no wider than those of the encoded circuits."""
+
+    def __init__(self, job: Job) -> None:
+        self._job, config = job, job.config
+        names = get_standard_gate_name_mapping().keys() & set(job.device.listed)
+        basis = {name for name in names if standard_gate(name).num_qubits <= 2}
+        self._options: dict[str, Any] = {"target": config.target}
+        if not names or basis != names:
+            # A simulator's wide and compound gates would count as one gate each.
+            basis = set(DEFAULT_GATES.everywhere) if not names or {"rzz", "cx"} <= names else basis
+            gates = sorted(basis | CONTROL_FLOW_OP_NAMES)
+            self._options = {"basis_gates": gates, "coupling_map": config.coupling_map}
+        self._options |= {"hls_config": config.hls_config}
+        self._is_clifford = not any(
+            isinstance(op, Rotation) and isinstance(op.angle, float) and not is_clifford(op)
+            for op in job.ops
+        )
+
+    def attempts(self, logical: QuantumCircuit) -> Iterator[tuple[QuantumCircuit, Routed]]:
+        """Circuits on wires, each with its places. The first is Qiskit's own choice."""
+        job, graph = self._job, self._job.graph
+        seed = job.config.seed_transpiler or 0
+        manager = self._manager(seed)
+        if graph is not None and job.placer is not None and 4 * len(graph.pairs) > graph.size**2:
+            # With so many ways to embed a circuit, Qiskit's search takes seconds.
+            manager.optimization = _without(manager.optimization, {"VF2PostLayout"})
+            self._route_on_working_edges(manager, seed, level=1)
+        yield _on_wires(manager.run(logical), logical.num_qubits, graph is not None)
+        if graph is None or job.placer is None or not job.is_sparse:
+            return
+        if len(graph.largest_component()) < logical.num_qubits:
+            return
+        manager.optimization = _without(manager.optimization, {"VF2PostLayout"})
+        for attempt in range(max(1, min(_ATTEMPTS, _WORK // (1 + sum(map(is_link, job.ops)))))):
+            self._route_on_working_edges(manager, seed + attempt + 1, level=3, embed=not attempt)
+            yield _on_wires(manager.run(logical), logical.num_qubits, True)
+            if manager.property_set["final_layout"] is None:
+                return
+
+    def _manager(self, seed: int) -> StagedPassManager:
+        config = self._job.config
+        methods = {name: getattr(config, name) for name in ("layout_method", "routing_method")}
+        named = {name: method for name, method in methods.items() if method != "ft_tailor"}
+        manager = generate_preset_pass_manager(3, seed_transpiler=seed, **named, **self._options)
+        manager.scheduling = None
+        if self._is_clifford:
+            blocks = PassManager([ResynthesiseCliffordBlocks()])
+            manager.init = _without(manager.init, _SPREADING) + blocks
+            manager.translation = manager.translation + blocks + manager.translation
+            manager.optimization = _without(manager.optimization, _SPREADING)
+        return manager
+
+    def _route_on_working_edges(
+        self, manager: StagedPassManager, seed: int, level: int, embed: bool = True
+    ) -> None:
+        graph = self._job.graph
+        if graph is None or not graph.pairs:
+            return
+        edges = CouplingMap([*graph.pairs, *((b, a) for a, b in graph.pairs)])
+        for qubit in range(edges.size(), graph.size):
+            edges.add_physical_qubit(qubit)
+        method = None if embed else "sabre"
+        other = generate_preset_pass_manager(
+            level, coupling_map=edges, seed_transpiler=seed, layout_method=method
+        )
+        manager.layout, manager.routing = other.layout, other.routing
+
+    def moved(self, circuit: QuantumCircuit, places: list[int]) -> QuantumCircuit:
+        """A circuit on wires, in the gates and directions that these places have."""
+        wide = on_device(circuit, places, self._job.device.num_qubits or len(places))
+        if not all(
+            item.name == "barrier"
+            or self._job.config.target.instruction_supported(item.name, qubits)
+            for item in wide.data
+            if len(qubits := tuple(wide.find_bit(qubit).index for qubit in item.qubits)) == 2
+        ):
+            manager = generate_preset_pass_manager(1, **self._options)
+            return _narrowed((manager.translation + manager.optimization).run(wide), places)
+        return circuit
 
 
-def unencoded_error(job: Job) -> float:
-    try:
-        plain = unencoded(job.logical, job.config, 1)
-        claim = Claim(outputs=[(clbit,) for clbit in range(plain.num_clbits)])
-        if not job.measures:
-            qubits = plain.layout.final_index_layout()
-            claim = Claim(logicals=[PackedPauli.of((q,), (p,)) for q in qubits for p in (X, Z)])
-        return certify_claim(plain, claim, job.noise).predicted_error
-    except (TranspilerError, ValueError):
-        # Qiskit alone cannot compile the circuit into small gates, so there is nothing to compare.
-        return 1.0
+def _blank(circuit: QuantumCircuit, size: int) -> QuantumCircuit:
+    """An empty circuit with this one's classical bits."""
+    name = "q" + "_" * max(
+        (len(r.name) for r in circuit.cregs if r.name.rstrip("_") == "q"), default=0
+    )
+    return QuantumCircuit(QuantumRegister(size, name), circuit.clbits, *circuit.cregs)
+
+
+def on_device(circuit: QuantumCircuit, places: list[int], size: int) -> QuantumCircuit:
+    """The circuit on ``size`` qubits, with wire i on qubit ``places[i]``."""
+    wide = _blank(circuit, size)
+    return wide.compose(circuit, places, copy=False)
+
+
+def _narrowed(circuit: QuantumCircuit, places: list[int]) -> QuantumCircuit:
+    """The inverse of :func:`on_device`."""
+    narrow = _blank(circuit, len(places))
+    wire = {circuit.qubits[place]: narrow.qubits[i] for i, place in enumerate(places)}
+    for item in circuit.data:
+        narrow._append(item.replace(qubits=[wire[qubit] for qubit in item.qubits]))
+    return narrow
+
+
+def _on_wires(circuit: QuantumCircuit, size: int, is_placed: bool) -> tuple[QuantumCircuit, Routed]:
+    layout, own = circuit.layout, list(range(size))
+    starts = layout.initial_index_layout(filter_ancillas=True) if layout else own
+    ends = layout.final_index_layout() if layout else own
+    used = {circuit.find_bit(qubit).index for item in circuit.data for qubit in item.qubits}
+    places = starts + sorted(used.union(ends).difference(starts))
+    taken = [places.index(place) for place in ends]
+    ends_at = taken + sorted(set(range(len(places))).difference(taken))
+    return _narrowed(circuit, places), Routed((), ends_at, places if is_placed else None)
+
+
+def _without(stage: PassManager, names: frozenset[str] | set[str]) -> PassManager:
+    """A stage without the passes of some classes, at any depth."""
+
+    def prune(controller: Any) -> Any:
+        if hasattr(controller, "tasks"):
+            tasks = (task for task in controller.tasks if type(task).__name__ not in names)
+            controller.tasks = tuple(map(prune, tasks))
+        return controller
+
+    return PassManager(list(prune(stage.to_flow_controller()).tasks))

@@ -9,9 +9,10 @@ import numpy as np
 import stim
 from qiskit import QuantumCircuit, qasm3
 
-from qiskit_ft_tailor.algebra.gates import read_instructions, read_ops
+from qiskit_ft_tailor.algebra.gates import read_instructions
 from qiskit_ft_tailor.algebra.gf2 import bits, pack
 from qiskit_ft_tailor.algebra.ops import is_clifford
+from qiskit_ft_tailor.algebra.sites import sites_of
 from qiskit_ft_tailor.decoding.claims import claim_of
 from qiskit_ft_tailor.decoding.correction import Corrector
 from qiskit_ft_tailor.decoding.decode import ShotDecoder
@@ -20,14 +21,14 @@ from qiskit_ft_tailor.experiments.aer import (
     has_sampled_results,
     trajectories,
     used_qubits,
+    waits_of,
     worth_deferring,
 )
 from qiskit_ft_tailor.experiments.study.statistics import Interval, Tally, distance, proportion
 from qiskit_ft_tailor.faults.census import certain_parities
-from qiskit_ft_tailor.faults.idling import waits_of
 from qiskit_ft_tailor.faults.noise import INITIALISATION, Noise
 from qiskit_ft_tailor.faults.stim_export import noisy_stim
-from qiskit_ft_tailor.faults.sweep import Claim, sites_of
+from qiskit_ft_tailor.faults.sweep import Claim
 
 #: The most amplitudes that the shots of one batch in Aer may store between them.
 _MOST_STORED = 2**25
@@ -36,7 +37,9 @@ _BATCHES = 20
 
 
 def runs_in_stim(circuit: QuantumCircuit) -> bool:
-    return not circuit.has_control_flow_op() and all(map(is_clifford, read_ops(circuit)))
+    if circuit.has_control_flow_op():
+        return False
+    return all(is_clifford(op) for site in sites_of(circuit) for op in site.ops)
 
 
 def _encoding(circuit: QuantumCircuit) -> Encoding | None:
@@ -152,7 +155,7 @@ def _description(circuit: QuantumCircuit, noise: Noise) -> list[object]:
     flips = [noise.rate(name, (q,)) for name in (INITIALISATION, "measure") for q in used]
     found: list[object] = [flips, waits_of(circuit, noise), circuit.metadata.get(METADATA_KEY)]
     if circuit.has_control_flow_op():
-        names = () if noise.device is None else sorted(noise.device.listed.items())
+        names = sorted(noise.device.listed.items())
         rates = [noise.rate(name, qubits) for name, on in names for qubits in on if qubits]
         return [*found, qasm3.dumps(circuit), noise.p * noise.scale, rates]
     items = read_instructions(circuit)

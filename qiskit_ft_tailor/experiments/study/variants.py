@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from qiskit import ClassicalRegister, QuantumCircuit
@@ -9,9 +10,9 @@ from qiskit.circuit import Parameter, ParameterVector
 from qiskit.transpiler import Target
 
 from qiskit_ft_tailor.algebra.gates import as_angle, nested_instructions
+from qiskit_ft_tailor.compiler.job import Job
 from qiskit_ft_tailor.compiler.logical.control_flow import loop_indices
-from qiskit_ft_tailor.compiler.unencoded.baseline import unencoded
-from qiskit_ft_tailor.experiments.study.tasks import runs_in_stim
+from qiskit_ft_tailor.compiler.unencoded.scheme import unencoded_circuit
 from qiskit_ft_tailor.transpiler.pass_manager import encoder_of, generate_ft_pass_manager
 
 UNENCODED, TEXTBOOK, TAILORED = "unencoded", "textbook", "tailored"
@@ -47,6 +48,8 @@ def compile_variants(
         return circuit.assign_parameters(binding, strict=False) if binding else circuit
 
     manager = generate_ft_pass_manager(**options)
+    encoder = encoder_of(manager)
+    encoder.options = replace(encoder.options, must_encode=True)
     found = {TAILORED: bind(manager.run(logical))}
     if TEXTBOOK in names:
         plainly = {"protection": "none", "routing_method": "sabre", "max_sampling_cost": None}
@@ -54,12 +57,7 @@ def compile_variants(
             # Its shortcomings are the point of the comparison.
             warnings.simplefilter("ignore", UserWarning)
             found[TEXTBOOK] = bind(generate_ft_pass_manager(**{**options, **plainly}).run(logical))
-    config, level = encoder_of(manager).config, options.get("optimization_level", 2)
-    found[UNENCODED] = bind(unencoded(logical, config, level))
-    # Qiskit's higher levels can write a Clifford circuit with other angles, which Stim cannot run.
-    if runs_in_stim(found[TAILORED]) and not runs_in_stim(found[UNENCODED]):
-        lower = (bind(unencoded(logical, config, other)) for other in (1, 0) if other < level)
-        found[UNENCODED] = next(filter(runs_in_stim, lower), found[UNENCODED])
+    found[UNENCODED] = bind(unencoded_circuit(Job(logical, encoder.config, encoder.options)))
     return {name: found[name] for name in names}
 
 

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from qiskit_ft_tailor.algebra.paulis import PackedPauli
+from qiskit_ft_tailor.algebra.sites import Site, sites_of_ops
 from qiskit_ft_tailor.codes.operators import CodeOperators
 from qiskit_ft_tailor.faults.flagging import (
     INCOMING,
@@ -15,7 +16,7 @@ from qiskit_ft_tailor.faults.flagging import (
     distance_violations,
     flag_violations,
 )
-from qiskit_ft_tailor.faults.sweep import Site, SiteFault, sites_of_ops
+from qiskit_ft_tailor.faults.sweep import SiteFault
 from qiskit_ft_tailor.gadgets.design.goals import DesignGoal, MeasurementGoal
 from qiskit_ft_tailor.gadgets.design.schedule import Protocol, Schedule
 from qiskit_ft_tailor.gadgets.design.symbolic import Vector, coordinates

@@ -18,11 +18,11 @@ from qiskit_ft_tailor.algebra.ops import (
     is_clifford,
 )
 from qiskit_ft_tailor.algebra.paulis import PackedPauli, Z
+from qiskit_ft_tailor.algebra.sites import Site, sites_of, sites_of_ops
 from qiskit_ft_tailor.codes.operators import CodeOperators
 from qiskit_ft_tailor.codes.stabilizer import StabilizerCode, operators_of
 from qiskit_ft_tailor.device.lowering import lower, write_plainly
 from qiskit_ft_tailor.device.native_gates import DEFAULT_GATES
-from qiskit_ft_tailor.faults.sweep import Site, sites_of, sites_of_ops
 from qiskit_ft_tailor.gadgets.flags.search import MOST_TRIALS, Flagging, find_flags
 from qiskit_ft_tailor.gadgets.gadget import (
     Gadget,

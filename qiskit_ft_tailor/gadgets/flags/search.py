@@ -22,11 +22,11 @@ from typing import NamedTuple
 from qiskit_ft_tailor.algebra.gf2 import Span, bits, combine, pack
 from qiskit_ft_tailor.algebra.ops import Controlled, Local, Rotation, Swap
 from qiskit_ft_tailor.algebra.paulis import LETTERS
+from qiskit_ft_tailor.algebra.sites import Site
 from qiskit_ft_tailor.codes.operators import CodeOperators
 from qiskit_ft_tailor.faults.certificate import gadget_claim
 from qiskit_ft_tailor.faults.engine import analyse
-from qiskit_ft_tailor.faults.noise import Noise
-from qiskit_ft_tailor.faults.sweep import Site, error_sweep
+from qiskit_ft_tailor.faults.sweep import error_sweep
 
 #: A search tries about this many faults in all, over its restarts, and so is repeatable.
 _WORK = 6000
@@ -94,7 +94,7 @@ class _Timeline:
         generators = [stabilizer.vector(code.n) for stabilizer in code.stabilizers]
         self.generators, self.group = generators, Span(generators)
         self.is_logical = cache(self._is_logical)
-        missed = analyse(sites, code.n, gadget_claim(code, 0), Noise()).undetected
+        missed = analyse(sites, code.n, gadget_claim(code, 0)).undetected
         self.fault_times = [fault.site for fault in missed]
         self.faults = [0] * len(missed)
         for i, fault in enumerate(missed):

@@ -22,6 +22,7 @@ from qiskit_ft_tailor.codes.merged import MergedCode
 from qiskit_ft_tailor.codes.operators import CodeOperators
 from qiskit_ft_tailor.codes.stabilizer import operators_of
 from qiskit_ft_tailor.decoding.record import (
+    BLOCKS,
     CLASSICAL_REGISTER,
     METADATA_KEY,
     Blocks,
@@ -191,6 +192,7 @@ def teleport_to_surface(
             ends_at=tuple(code.surface_qubits),
             source=digest(list(map(str, writer.ops))),
             blocks=Blocks(surface, (0,), discards),
+            scheme=BLOCKS,
         ).to_json()
     signs = tuple(tuple(sorted(writer.known[square])) for square in squares)
     frames = tuple(sorted(frame_x)), tuple(sorted(frame_z))

@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from qiskit_ft_tailor.algebra.ops import Op, is_link, two_qubit_depth
+from qiskit_ft_tailor.algebra.sites import sites_of_ops
 from qiskit_ft_tailor.codes.css_state import CSSState
 from qiskit_ft_tailor.faults.preparation import CircuitFaults
-from qiskit_ft_tailor.faults.sweep import sites_of_ops
 from qiskit_ft_tailor.gadgets.gadget import by_objective
 from qiskit_ft_tailor.gadgets.preparation.annealing import IDLE_WALKS, PATIENCE, anneal
 from qiskit_ft_tailor.gadgets.preparation.greedy import greedy_encoder

@@ -17,11 +17,11 @@ from qiskit_ft_tailor.algebra.gf2 import bits
 from qiskit_ft_tailor.algebra.local_cliffords import PAULI
 from qiskit_ft_tailor.algebra.ops import Controlled, Local, Measure, Op
 from qiskit_ft_tailor.algebra.paulis import X
+from qiskit_ft_tailor.algebra.sites import Site, sites_of_ops
 from qiskit_ft_tailor.codes.css_state import SIDES, CSSState
 from qiskit_ft_tailor.codes.stabilizer import StabilizerCode, operators_of
 from qiskit_ft_tailor.device.lowering import write_plainly
 from qiskit_ft_tailor.faults.preparation import CircuitFaults, preparation_sites, read_request
-from qiskit_ft_tailor.faults.sweep import Site, sites_of_ops
 from qiskit_ft_tailor.gadgets.gadget import Gadget, check_choice, circuit_for
 from qiskit_ft_tailor.gadgets.preparation.measurements import MeasurementProblem
 from qiskit_ft_tailor.gadgets.preparation.network import Network, directed

@@ -16,13 +16,14 @@ from qiskit_ft_tailor.algebra.ops import (
     relabel,
 )
 from qiskit_ft_tailor.algebra.paulis import X, Z
+from qiskit_ft_tailor.algebra.sites import sites_of
 from qiskit_ft_tailor.codes.css_state import SIDES, CSSState, state_logicals
 from qiskit_ft_tailor.codes.operators import CodeOperators
 from qiskit_ft_tailor.device.lowering import write_plainly
 from qiskit_ft_tailor.faults.certificate import certify_claim
 from qiskit_ft_tailor.faults.noise import Noise
 from qiskit_ft_tailor.faults.preparation import CircuitFaults
-from qiskit_ft_tailor.faults.sweep import Claim, sites_of
+from qiskit_ft_tailor.faults.sweep import Claim
 from qiskit_ft_tailor.gadgets.gadget import Gadget, circuit_for
 from qiskit_ft_tailor.gadgets.preparation.network import Network
 

@@ -1,0 +1,112 @@
+"""A circuit as the list of its instructions, each with the operations that it stands for.
+
+Compilers write one Clifford as several gates with other angles. So a run of one-qubit gates is read
+as a whole, where that leaves fewer rotations, and stands at its first gate. A fault inside the
+run is a combination of the three after it, and depolarizing noise is the same in either place.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from qiskit import QuantumCircuit
+
+from qiskit_ft_tailor.algebra.gates import read_instructions, rotation_ops
+from qiskit_ft_tailor.algebra.local_cliffords import ALL, IMAGE
+from qiskit_ft_tailor.algebra.ops import Local, Measure, Op, Reset, Rotation, qubits_of
+from qiskit_ft_tailor.algebra.paulis import X, Y, Z
+
+_AXES = (X, Y, Z)
+_TOLERANCE = 1e-9
+
+
+class Site(NamedTuple):
+    """An instruction, after which a fault can strike its qubits."""
+
+    name: str
+    qubits: tuple[int, ...]
+    ops: Sequence[Op]
+
+
+def is_measurement_or_reset(ops: Sequence[Op]) -> bool:
+    """Whether an instruction fails by a flip alone, and not as a gate does."""
+    for op in ops:
+        if type(op) is not Measure and type(op) is not Reset:
+            return False
+    return bool(ops)
+
+
+def sites_of_ops(ops: Sequence[Op]) -> list[Site]:
+    """A site for each operation, for a circuit that is not written in Qiskit's gates yet."""
+    return [Site(type(op).__name__.lower(), tuple(qubits_of(op)), (op,)) for op in ops]
+
+
+def sites_of(circuit: QuantumCircuit) -> list[Site]:
+    sites = [Site(item.name, qubits, ops) for item, qubits, ops in read_instructions(circuit)]
+    changes: dict[int, dict[int, list[Op]]] = {}
+    #: For each qubit, the site and the position in it of each operation of its open run.
+    runs: dict[int, list[tuple[int, int, Op]]] = {}
+    turning: dict[int, int] = {}
+
+    def close(qubit: int) -> None:
+        run = runs.pop(qubit)
+        if turning.pop(qubit, 0) > 1 and (ops := _fused(qubit, [op for *_, op in run])) is not None:
+            for index, position, _ in run:
+                changes.setdefault(index, {})[position], ops = ops, []
+
+    for index, site in enumerate(sites):
+        for position, op in enumerate(site.ops):
+            if type(op) is Local:
+                runs.setdefault(op.qubit, []).append((index, position, op))
+            elif type(op) is Rotation and len(op.qubits) == 1 and isinstance(op.angle, float):
+                runs.setdefault(op.qubits[0], []).append((index, position, op))
+                turning[op.qubits[0]] = turning.get(op.qubits[0], 0) + 1
+            else:
+                for qubit in site.qubits:
+                    if qubit in runs and qubit in qubits_of(op):
+                        close(qubit)
+    for qubit in list(runs):
+        close(qubit)
+    for index, changed in changes.items():
+        ops = [new for i, op in enumerate(sites[index].ops) for new in changed.get(i, [op])]
+        sites[index] = sites[index]._replace(ops=ops)
+    return sites
+
+
+def _bloch_matrix(clifford: int) -> NDArray[np.float64]:
+    matrix = np.zeros((3, 3))
+    for column, letter in enumerate(_AXES):
+        image, is_negative = IMAGE[clifford][letter]
+        matrix[_AXES.index(image), column] = -1 if is_negative else 1
+    return matrix
+
+
+_MATRICES = np.array([_bloch_matrix(clifford) for clifford in ALL])
+
+
+def _turn(axis: int, angle: float) -> NDArray[np.float64]:
+    matrix, a, b = np.eye(3), (axis + 1) % 3, (axis + 2) % 3
+    matrix[a, a] = matrix[b, b] = math.cos(angle)
+    matrix[b, a], matrix[a, b] = math.sin(angle), -math.sin(angle)
+    return matrix
+
+
+def _fused(qubit: int, run: Sequence[Op]) -> list[Op] | None:
+    """The run as a Clifford, after at most one rotation; or None if it is no such thing."""
+    total = np.eye(3)
+    for op in run:
+        if isinstance(op, Local):
+            total = _MATRICES[op.clifford] @ total
+        elif isinstance(op, Rotation):
+            total = _turn(_AXES.index(op.letters[0]), op.angle) @ total
+    kept = np.flatnonzero((np.abs(total) < _TOLERANCE).sum(axis=0) == 2)
+    if not len(kept):
+        return None
+    axis = int(kept[0])
+    alike = np.flatnonzero(_MATRICES[:, :, axis] @ total[:, axis] > 0.5)
+    clifford = int(alike[np.argmax((_MATRICES[alike] * total).sum(axis=(1, 2)))])
+    rest, a, b = _MATRICES[clifford].T @ total, (axis + 1) % 3, (axis + 2) % 3
+    angle = math.atan2(rest[b, a], rest[a, a])
+    return [*rotation_ops((qubit,), (_AXES[axis],), angle, _TOLERANCE), Local(qubit, clifford)]

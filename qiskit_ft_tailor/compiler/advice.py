@@ -1,0 +1,41 @@
+"""What the user should hear about the outcome before they spend machine time on it."""
+
+from qiskit_ft_tailor.compiler.judge import Judge
+from qiskit_ft_tailor.compiler.pipeline import Outcome
+from qiskit_ft_tailor.compiler.scheme import Candidate, Note
+from qiskit_ft_tailor.decoding.record import UNENCODED
+
+
+def advise(outcome: Outcome) -> list[Note]:
+    chosen, job = outcome.chosen, outcome.chosen.job
+    judge = Judge(job.options.max_sampling_cost)
+    if chosen.draft.scheme == UNENCODED:
+        return [Note(_why_unencoded(outcome, judge))]
+    notes = []
+    if judge.max_sampling_cost is not None and judge.excess(chosen.prediction):
+        text = f"max_sampling_cost={float(judge.max_sampling_cost)} cannot be met: the predicted"
+        notes.append(Note(f"{text} acceptance is {chosen.prediction.acceptance:.3g} at best."))
+    notes += chosen.remarks()
+    for plain in (c.prediction for c in outcome.candidates if c.draft.scheme == UNENCODED):
+        figures = f"{_figures(chosen)}, against {plain.error:.2g} unencoded."
+        if chosen.prediction.log_error > plain.log_error:
+            notes.append(Note(f"Encoding is predicted to do worse than not encoding: {figures}"))
+        elif job.device.is_calibrated and judge.rank(chosen.prediction) > judge.rank(plain):
+            notes.append(Note(f"Encoding is predicted to cost more than it gains: {figures}"))
+    return notes
+
+
+def _why_unencoded(outcome: Outcome, judge: Judge) -> str:
+    text = f"Not encoded, with a predicted error of {outcome.chosen.prediction.error:.2g}."
+    if others := [c for c in outcome.candidates if c is not outcome.chosen]:
+        best = min(others, key=lambda candidate: judge.rank(candidate.prediction))
+        text += f" No code is predicted to pay on this device: {best.draft.scheme} has"
+        text += f" {_figures(best)}{' even before routing' * best.is_bound}."
+    else:
+        text += f" No code fits: {outcome.refusals[0][1].message}"
+    return f"{text} To force a code, use generate_ft_pass_manager(backend, code='iceberg')."
+
+
+def _figures(candidate: Candidate) -> str:
+    prediction = candidate.prediction
+    return f"error {prediction.error:.2g} with {100 * prediction.acceptance:.3g}% of shots kept"

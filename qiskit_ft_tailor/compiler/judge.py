@@ -1,0 +1,42 @@
+"""The one rule by which circuits are ranked.
+
+The best circuit has the least -log(1 - error) * cost^(1/4), where the cost is the shots taken for
+each one accepted. So twice the shots must buy 16% less error, and 16 times the shots half of it.
+A circuit that costs more than the limit comes after all that do not.
+"""
+
+import math
+from typing import NamedTuple
+
+from qiskit_ft_tailor.faults.spectrum import Prediction, Source, Spectrum
+
+COST_EXPONENT = 0.25
+#: The default limit keeps a tenth of the shots.
+DEFAULT_COST = 10.0
+
+
+class Judge(NamedTuple):
+    """``max_sampling_cost`` is the user's limit, and ``rival`` the best circuit so far."""
+
+    max_sampling_cost: float | None = None
+    rival: Prediction | None = None
+
+    def excess(self, prediction: Prediction) -> float:
+        """How far over the limit it is. Only a limit that the user set is worth coming near."""
+        over = max(0.0, prediction.log_cost - math.log(self.max_sampling_cost or DEFAULT_COST))
+        return over if self.max_sampling_cost else float(over > 0)
+
+    def rank(self, prediction: Prediction) -> tuple[float, ...]:
+        """Sorts the best first. Where the error cannot tell, fewer faults are better."""
+        merit = math.log(max(prediction.log_error, 1e-300)) + COST_EXPONENT * prediction.log_cost
+        return self.excess(prediction), round(merit, 6), prediction.faults
+
+    def rules_out(self, prediction: Prediction, hope: float = 1.0) -> bool:
+        """Whether it would lose to the rival even if its error and cost shrank by ``hope``."""
+        hoped = Prediction(*(value / hope for value in prediction))
+        return self.rival is not None and self.rank(hoped) >= self.rank(self.rival)
+
+
+def blame(spectrum: Spectrum) -> dict[Source, float]:
+    """What the faults at each source add to the rule's figure, up to a common factor."""
+    return spectrum.blame(1.0, COST_EXPONENT * max(spectrum.prediction.log_error, 1e-12))

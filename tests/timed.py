@@ -1,0 +1,114 @@
+"""The timed model in Stim, on Qiskit's own schedule. Shares no code with the package."""
+
+import math
+from functools import cache
+
+import numpy as np
+import stim
+from qiskit.circuit import Delay, Measure, Parameter, Reset
+from qiskit.circuit.library import RGate, RZGate, RZZGate
+from qiskit.converters import circuit_to_dag
+from qiskit.providers import QubitProperties
+from qiskit.transpiler import InstructionProperties, PropertySet, Target
+from qiskit.transpiler.passes import ALAPScheduleAnalysis
+
+from tests.oracles import _stim_gates, listing
+
+
+@cache
+def snapshot(name):
+    """The target of one of IBM's devices, or for "ion" of a trap of 56 qubits. Do not change it."""
+    from qiskit_ibm_runtime import fake_provider
+
+    return ion_trap(56) if name == "ion" else getattr(fake_provider, f"Fake{name}")().target
+
+
+def ion_trap(size, gate=1e-3, readout=1.5e-3, memory=3e-4):
+    """All-to-all, with r, rz and rzz. `memory` is the error of waiting for one two-qubit gate."""
+    slow, qubits = 1e-2, [(q,) for q in range(size)]
+    own = QubitProperties(t1=1e6, t2=slow / (2 * memory))
+    target = Target(num_qubits=size, dt=1e-6, qubit_properties=[own] * size)
+    pairs = [(a, b) for a in range(size) for b in range(size) if a != b]
+    for operation, places, seconds, error in (
+        (RZZGate(Parameter("t")), pairs, slow, gate),
+        (RGate(Parameter("t"), Parameter("f")), qubits, 1e-5, 3e-5),
+        (RZGate(Parameter("t")), qubits, 0.0, 0.0),
+        (Measure(), qubits, slow, readout),
+        (Reset(), qubits, 1e-4, readout / 3),
+        (Delay(Parameter("t")), qubits, None, None),
+    ):
+        target.add_instruction(
+            operation, {p: InstructionProperties(seconds, error) for p in places}
+        )
+    return target
+
+
+def timed_stim(circuit, target):
+    """The noisy circuit, the classical bit of each measurement, and the seconds that it takes."""
+    dag, analysis = circuit_to_dag(circuit), ALAPScheduleAnalysis(target=target)
+    analysis.property_set = PropertySet(time_unit="dt")
+    analysis.run(dag)
+    starts = analysis.property_set["node_start_time"]
+    lines, order, busy_until, pending, last = [], [], {}, {}, 0
+
+    def write(matrix, qubits):
+        matrix = np.ascontiguousarray(matrix, dtype=complex)
+        for gate in _stim_gates(matrix.round(9).tobytes(), len(matrix)):
+            lines.append(
+                f"{gate.name} {' '.join(str(qubits[t.value]) for t in gate.targets_copy())}"
+            )
+
+    def settle(qubit):
+        if qubit in pending:
+            write(pending.pop(qubit), [qubit])
+
+    for node in dag.topological_op_nodes():
+        if node.name in ("barrier", "delay"):
+            continue
+        qubits = tuple(dag.find_bit(q).index for q in node.qargs)
+        own, start, at = target[node.name][qubits], starts[node], " ".join(map(str, qubits))
+        for qubit in qubits:
+            if (wait := (start - busy_until.get(qubit, start)) * target.dt) > 0:
+                settle(qubit)
+                t1, t2 = (getattr(target.qubit_properties[qubit], t) for t in ("t1", "t2"))
+                x = (1 - math.exp(-wait / t1)) / 4
+                z = max(0, (1 - math.exp(-wait / min(t2, 2 * t1))) / 2 - x)
+                lines.append(f"PAULI_CHANNEL_1({x}, {x}, {z}) {qubit}")
+            if qubit in busy_until or node.name not in ("rz", "reset"):
+                busy_until[qubit] = start + round(own.duration / target.dt)
+        last = max(last, start + round(own.duration / target.dt))
+        if len(qubits) == 1 and not node.name.startswith(("measure", "reset")):
+            pending[qubits[0]] = node.op.to_matrix() @ pending.get(qubits[0], np.eye(2))
+            lines.append(f"DEPOLARIZE1({min(0.75, 1.5 * own.error)}) {at}")
+            continue
+        for qubit in qubits:
+            settle(qubit)
+        if node.name.startswith("measure"):
+            lines.append(f"M({min(0.5, own.error)}) {at}")
+            order.append(dag.find_bit(node.cargs[0]).index)
+        elif node.name.startswith("reset"):
+            lines += [f"R {at}", f"X_ERROR({own.error or target['measure'][qubits].error}) {at}"]
+        else:
+            write(node.op.to_matrix(), qubits)
+            lines.append(f"DEPOLARIZE2({min(15 / 16, 1.25 * own.error)}) {at}")
+    return stim.Circuit("\n".join(lines)), order, last * target.dt
+
+
+def sample_timed(circuit, target, is_wrong=lambda bits: bits.any(axis=1), shots=60_000):
+    """The error among the accepted shots, and their share, read by the record if there is one."""
+    noisy, order, _ = timed_stim(circuit, target)
+    bits = np.zeros((shots, circuit.num_clbits), dtype=bool)
+    bits[:, order] = noisy.compile_sampler(seed=1).sample(shots)
+    if record := circuit.metadata.get("ft_tailor"):
+        for check in record["checks"]:
+            bits = bits[bits[:, check].sum(axis=1) % 2 == 0]
+        columns = [bits[:, o["clbits"]].sum(axis=1) % 2 ^ o["flip"] for o in record["outputs"]]
+        bits = np.array(columns, dtype=bool).T
+    return (is_wrong(bits).mean() if len(bits) else 1.0), len(bits) / shots
+
+
+def assert_runs_on(circuit, target):
+    """Every instruction is one that the device has there, and that is in service."""
+    for _, operation, qubits, _ in listing(circuit):
+        assert target.instruction_supported(operation.name, qubits), (operation.name, qubits)
+        assert not (getattr(target[operation.name].get(qubits), "error", None) or 0) >= 0.4
