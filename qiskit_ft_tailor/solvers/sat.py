@@ -5,11 +5,9 @@ from collections.abc import Callable, Iterable, Sequence
 from itertools import combinations
 from typing import Self
 
-import pysolvers
-from pysat.card import ITotalizer
-from pysat.solvers import Solver
-
+from qiskit_ft_tailor.solvers.cadical import Cadical, totalizer
 from qiskit_ft_tailor.solvers.deadline import Deadline
+from qiskit_ft_tailor.solvers.interrupts import ctrl_c_held
 
 #: The solver runs in slices, between which the clock is read. Where a slice ends steers the search,
 #: so their lengths follow from the formula alone. They start at this many conflicts and, unless the
@@ -21,7 +19,8 @@ class Formula:
     """Clauses over numbered variables; a negative number is a negated one. Use it in a ``with``."""
 
     def __init__(self) -> None:
-        self._open()
+        with ctrl_c_held():
+            self._open()
         self._top = 0
         self._xors: dict[tuple[int, int], int] = {}
         self._model: set[int] = set()
@@ -29,13 +28,19 @@ class Formula:
         self.add(self.true)
 
     def _open(self) -> None:
-        self._solver = Solver(name="cadical195")
+        self._solver = Cadical()
+
+    def _close(self) -> None:
+        self._solver.delete()
+        del self._solver
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._solver.delete()
+        # The solver's finalizers run here, as Ctrl-C inside one would be lost.
+        with ctrl_c_held():
+            self._close()
 
     def variable(self) -> int:
         self._top += 1
@@ -119,9 +124,8 @@ class Formula:
 
     def counter(self, literals: Sequence[int], most: int) -> Callable[[int], int]:
         """A function from k <= ``most`` to a literal that allows only k of these to be true."""
-        with ITotalizer(list(literals), ubound=most, top_id=self._top) as totalizer:
-            self._solver.append_formula(totalizer.cnf.clauses)
-            self._top, over = max(self._top, totalizer.top_id), list(totalizer.rhs)
+        clauses, over, self._top = totalizer(literals, most, self._top)
+        self._solver.append_formula(clauses)
         return lambda k: -over[k] if k < len(over) else self.true
 
     def solve(
@@ -131,12 +135,7 @@ class Formula:
         conflicts, left = _SLICE, deadline.conflicts
         while left > 0 and not deadline.passed:
             tick()
-            self._solver.conf_budget(conflicts)
-            try:
-                outcome = self._solver.solve_limited(assumptions=list(assumptions))
-            except pysolvers.error as error:
-                # python-sat catches the signal itself, and reports it as its own error.
-                raise KeyboardInterrupt from error
+            outcome = self._solver.solve_slice(assumptions, conflicts)
             if outcome is not None:
                 self._model = set(self._solver.get_model() or ())
                 return bool(outcome)

@@ -3,15 +3,17 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import suppress
 
 import z3
 
 from qiskit_ft_tailor.solvers.deadline import Deadline
+from qiskit_ft_tailor.solvers.interrupts import in_thread
 from qiskit_ft_tailor.solvers.sat import Formula
 
 _NO_LIMIT = 2**32 - 1
-_POLL = 0.05
+#: The statements that Z3 reads at once. Ctrl-C takes effect between batches.
+_BATCH = 20_000
 _TRUE = re.compile(r"\(define-fun v(\d+) \(\) Bool\s+true\)")
 
 
@@ -31,8 +33,8 @@ class SmtFormula(Formula):
         self._solver = z3.SolverFor("QF_FD", ctx=self._context)
         self._pending: list[str] = []
 
-    def __exit__(self, *_: object) -> None:
-        self._solver.reset()
+    def _close(self) -> None:
+        del self._solver, self._context
 
     def variable(self) -> int:
         variable = super().variable()
@@ -67,21 +69,21 @@ class SmtFormula(Formula):
         self, assumptions: Sequence[int], deadline: Deadline, tick: Callable[[], object] = int
     ) -> bool | None:
         # Z3's own handling of Ctrl-C can lose the signal, so it works while this thread waits.
-        with ThreadPoolExecutor(1) as thread:
-            future = thread.submit(self._check, assumptions, deadline)
-            try:
-                while not future.done():
-                    tick()
-                    wait([future], _POLL)
-            finally:
-                while not future.done():
-                    self._context.interrupt()
-                    wait([future], _POLL)
-        return future.result()
+        while self._pending:
+            in_thread(self._load, tick)
+        return in_thread(lambda: self._check(assumptions, deadline), tick, self._interrupt)
+
+    def _load(self) -> None:
+        """Read one batch. It is not interrupted, as Z3 would keep an unknown part of it."""
+        self._solver.from_string("\n".join(self._pending[:_BATCH]))
+        del self._pending[:_BATCH]
+
+    def _interrupt(self) -> None:
+        # The call reports the context's last error, which may be the other thread's "canceled".
+        with suppress(z3.Z3Exception):
+            self._context.interrupt()
 
     def _check(self, assumptions: Sequence[int], deadline: Deadline) -> bool | None:
-        self._solver.from_string("\n".join(self._pending))
-        self._pending.clear()
         if deadline.passed:
             return None
         self._solver.set(

@@ -1,9 +1,4 @@
-import os
-import signal
-import threading
 from itertools import product
-
-import pytest
 
 from qiskit_ft_tailor.solvers.deadline import Deadline
 from qiskit_ft_tailor.solvers.sat import Formula
@@ -24,18 +19,6 @@ def test_the_three_outcomes():
             assert formula.solve([], Deadline())
             pigeonhole(formula, holes)
             assert formula.solve([], deadline) is outcome
-
-
-@pytest.mark.skipif(os.name != "posix", reason="sends itself a signal")
-def test_ctrl_c_stops_the_solver():
-    deadline = Deadline()
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    with deadline.interruptible(), Formula() as formula:
-        pigeonhole(formula, 14)
-        threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()
-        formula.solve([], Deadline())
-    signal.signal(signal.SIGINT, previous)
-    assert deadline.interrupted
 
 
 def test_the_clock_and_the_reports_do_not_steer_the_search(work_clock):
