@@ -63,8 +63,12 @@ def _add_preparation_options(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("code", nargs="+", help="a code's name, its file, or its Hx and Hz files")
     add("--size", type=_size, action="append", default=[], help="of a named code: distance=5")
-    add("--name", help="which code, in a JSON file of several")
-    add("--matrix", choices=("self_dual", "symplectic"), help="what a single matrix is")
+    add("--name", help="which code, in a JSON or YAML file of several")
+    add(
+        "--matrix",
+        choices=("self_dual", "symplectic", "interleaved"),
+        help="what a single matrix is",
+    )
     add("--first-qubit", type=int, choices=(0, 1), help="where sparse Paulis count from")
     add("--state", choices=("0", "+"), default="0")
     add("--faults", type=int, help="how many faults to tolerate; (d - 1) // 2 by default")

@@ -21,16 +21,6 @@ FIVE = StabilizerCode(["IXZZX", "XZZXI", "ZZXIX", "ZXIXZ"])
 FIVE_ROWS = ["XZZXI", "IXZZX", "XIXZZ", "ZXIXZ"]
 
 
-@pytest.fixture
-def save(tmp_path):
-    def write(content, name="code.txt"):
-        path = tmp_path / name
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return path
-
-    return write
-
-
 def same(a, b):
     return sorted(a.stabilizers.to_labels()) == sorted(b.stabilizers.to_labels())
 
@@ -78,6 +68,7 @@ TEXT_WRITERS = {
     "dense.mtx": lambda m: written(scipy_io.mmwrite, m.astype(float)).decode(),
 }
 OTHER_WRITERS = {
+    "list.yaml": lambda m: "name: a\nchecks:\n" + "".join(f"- {row}\n" for row in m.tolist()),
     "list.json": lambda m: json.dumps(m.tolist()),
     "one_line.txt": lambda m: json.dumps(m.tolist()),
     "array.npy": lambda m: written(np.save, m.astype(bool)),
@@ -139,6 +130,7 @@ def symplectic(separator):
     ],
     ids=range(12),
 )
+@pytest.mark.filterwarnings("ignore:.*says n = 9")
 def test_one_text_file(save, text, code):
     for change in (str, *SAVED_AS):
         assert same(load_code(save(change(text))), code)

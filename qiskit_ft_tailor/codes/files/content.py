@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from qiskit_ft_tailor.algebra.paulis import PackedPauli
 from qiskit_ft_tailor.codes.stabilizer import MAX_QUBITS
@@ -34,6 +34,14 @@ class Row(NamedTuple):
     width: int | None
 
 
+class Stated(NamedTuple):
+    """Some of ``n``, ``k`` and ``d``. A title may speak loosely, say of a subsystem code."""
+
+    where: str
+    values: dict[str, int]
+    is_title: bool = False
+
+
 @dataclass
 class Content:
     """The rows of a file.
@@ -44,7 +52,8 @@ class Content:
         breaks: How many unlabelled rows come before each empty line among them.
         is_symplectic: Whether the file marks its matrix as an X part beside a Z part.
         transposed: The other reading of a format that is written both ways round.
-        stated: The ``n`` and ``k`` that the file claims.
+        stated: The parameters that the file claims.
+        market: The kind of a MatrixMarket file: complex, with a ``Field:`` line, or neither.
     """
 
     source: str
@@ -52,7 +61,8 @@ class Content:
     breaks: set[int] = field(default_factory=set)
     is_symplectic: bool = False
     transposed: list[Row] | None = None
-    stated: dict[str, int] = field(default_factory=dict)
+    stated: list[Stated] = field(default_factory=list)
+    market: Literal["complex", "field", "plain"] | None = None
 
     def add(self, role: str, row: Row) -> None:
         rows = self.rows.setdefault(role, [])

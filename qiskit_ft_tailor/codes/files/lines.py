@@ -3,7 +3,15 @@
 import re
 
 from qiskit_ft_tailor.algebra.paulis import NAMES, PackedPauli
-from qiskit_ft_tailor.codes.files.content import Content, Row, check_shape, matrix_row, role_named
+from qiskit_ft_tailor.codes.files.content import (
+    Content,
+    Row,
+    Stated,
+    check_shape,
+    matrix_row,
+    role_named,
+)
+from qiskit_ft_tailor.codes.files.parameters import read_parameters
 
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)|//|%|```")
 _SEPARATORS = re.compile(r"""[\s,;|\[\](){}'"*&⊗]+""")
@@ -21,7 +29,7 @@ def read_lines(text: str, source: str) -> Content:
     """Read rows, with comments, labels such as ``Hx:``, and a title or header before them."""
     content, role = Content(source), ""
     lines = _data_lines(text)
-    _drop_headings(lines, source)
+    content.stated = _drop_headings(lines, source)
     for number, label, body in lines:
         role = role if label is None else label
         for row in read_row(body, f"{source}:{number}"):
@@ -67,8 +75,9 @@ def _is_data(body: str) -> bool:
         return False
 
 
-def _drop_headings(lines: list[tuple[int, str | None, str]], source: str) -> None:
-    """Blank out titles and a table's header, but never a row that is merely mistyped."""
+def _drop_headings(lines: list[tuple[int, str | None, str]], source: str) -> list[Stated]:
+    """Blank out titles and headers, but never a mistyped row. Give the parameters in them."""
+    stated = []
     filled = [i for i, (_, _, body) in enumerate(lines) if _tokens(body)]
     while len(filled) > 1:
         number, label, body = lines[filled[0]]
@@ -79,8 +88,13 @@ def _drop_headings(lines: list[tuple[int, str | None, str]], source: str) -> Non
         )
         width = max(len(following[0]), len(following[0][0]))
         is_shape = width > 2 and sorted(tokens) == sorted((str(len(following)), str(width)))
-        if not (is_header or is_shape or _is_title(body, following[0])):
-            return
+        parameters = read_parameters(
+            tokens, f"{source}:{number}", bool(_PARAMETERS.fullmatch(body))
+        )
+        if parameters and (parameters.is_title or not _is_row_like(body, lines[filled[1]][2])):
+            stated.append(parameters)
+        elif not (is_header or is_shape or _is_title(body, following[0])):
+            break
         named = [int(m[1]) for token in tokens if (m := re.fullmatch(r"[A-Za-z_]+(\d+)", token))]
         stems = {token.rstrip("0123456789") for token in tokens}
         if len(named) == len(tokens) and len(stems) == 1 and named != sorted(named):
@@ -89,6 +103,14 @@ def _drop_headings(lines: list[tuple[int, str | None, str]], source: str) -> Non
         if body.lstrip()[0] in ",;" and all(row[0] == str(i) for i, row in enumerate(following)):
             for i, row in zip(filled, following, strict=True):
                 lines[i] = (*lines[i][:2], " ".join(row[1:]))
+    return stated
+
+
+def _is_row_like(body: str, below: str) -> bool:
+    """Whether a line such as ``10 1 1`` is a row as wide as the next."""
+    if not (_is_data(body) and _is_data(below)):
+        return False
+    return read_row(body, "")[0].width == read_row(below, "")[0].width
 
 
 def _is_title(body: str, following: list[str]) -> bool:

@@ -5,6 +5,9 @@ import re
 from qiskit_ft_tailor.algebra.gf2 import pack, transpose
 from qiskit_ft_tailor.codes.files.content import Content, Row, check_shape, matrix_row
 
+_FIELD = re.compile(r"(?im)^[ \t]*%+[ \t]*field[ \t]*:[ \t]*(\w+ ?\([^)\n]*\)|\S+)(.*)")
+_BINARY = re.compile(r"(gf|f|z)?_?\(?2(\^1)?\)?|binary")
+
 
 def _numeric_lines(text: str, source: str) -> list[tuple[str, list[str]]]:
     """The place and the fields of each line that has any, after a title if there is one."""
@@ -65,6 +68,37 @@ def read_alist(text: str, source: str) -> Content:
     return Content(source, {"": wide}, transposed=tall)
 
 
+def _declares_binary_field(text: str, source: str) -> bool:
+    """Whether there is a line ``% Field: GF(2)``, as in QDistRnd. Other fields are refused."""
+    is_declared = False
+    for match in _FIELD.finditer(text):
+        name, rest = match[1].rstrip(",;."), match[2]
+        # A comment may also give MatrixMarket's own type of entry, or a field of study.
+        is_prose = name.isalpha() and rest.strip()
+        if is_prose or name.lower() in ("integer", "real", "complex", "pattern"):
+            continue
+        line = text.count("\n", 0, match.start()) + 1
+        if not _BINARY.fullmatch(name.lower().replace(" ", "")):
+            raise ValueError(
+                f"{source}:{line}: the field is {name[:60]}. Only codes over GF(2) are read."
+            )
+        if re.search(r"(?i)format\s*:\s*powerint", rest):
+            raise ValueError(f"{source}:{line}: the format PowerInt is not read. Write 0 and 1.")
+        is_declared = True
+    return is_declared
+
+
+def _bit(where: str, entry: str, is_modular: bool) -> object:
+    """An entry over GF(2). If no field is declared, a 2 may belong to another, and is refused."""
+    if is_modular and re.fullmatch(r"[-+]?\d+", entry):
+        return int(entry[-1]) % 2
+    try:
+        return matrix_row(where, [entry.removeprefix("-")]).value
+    except ValueError:
+        hint = "" if is_modular else " Integers count modulo 2 after a line '% Field: GF(2)'."
+        raise ValueError(f"{where}: the entry {entry[:60]!r} is not 0, 1 or -1.{hint}") from None
+
+
 def read_matrix_market(text: str, source: str) -> Content:
     """Read a general or symmetric matrix. A complex one is symplectic: X real, Z imaginary."""
     banner = re.search(r"%%MatrixMarket\s+matrix\s+(\w+)\s+(\w+)\s+(\w+)", text, re.IGNORECASE)
@@ -73,6 +107,7 @@ def read_matrix_market(text: str, source: str) -> Content:
         raise ValueError(
             f"{source}:1: expected '%%MatrixMarket matrix coordinate integer general'."
         )
+    has_field = _declares_binary_field(text, source)
     (where, fields), *lines = _numeric_lines(text, source)
     height, width, *announced = _integers(where, fields, 3 if layout == "coordinate" else 2)
     check_shape(where, height, width)
@@ -93,10 +128,12 @@ def read_matrix_market(text: str, source: str) -> Content:
         if not (0 <= i < height and 0 <= j < width) or (i, j) in seen:
             raise ValueError(f"{where}: entry {i + 1} {j + 1} is repeated, or outside the matrix.")
         seen.add((i, j))
-        value = pack(matrix_row(where, [v]).value for v in fields[2 * len(announced) :] or "1")
+        value = pack(_bit(where, v, has_field) for v in fields[2 * len(announced) :] or "1")
         for row, column in {(i, j), (j, i) if symmetry == "symmetric" else (i, j)}:
             rows[row] |= (value & 1) << column | (value >> 1) << (width + column)
             lines_of_rows[row] = where
     total = width * max(1, parts)
     read = [Row(where, row, total) for where, row in zip(lines_of_rows, rows, strict=True)]
-    return Content(source, {"": read}, is_symplectic=parts == 2)
+    if parts == 2:
+        return Content(source, {"": read}, is_symplectic=True, market="complex")
+    return Content(source, {"": read}, market="field" if has_field else "plain")

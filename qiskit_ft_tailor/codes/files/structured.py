@@ -1,4 +1,4 @@
-"""Codes in JSON, ``.npy`` and ``.npz``. Nothing is ever unpickled."""
+"""Codes in JSON or the like, ``.npy`` and ``.npz``. Nothing is ever unpickled."""
 
 import io
 import json
@@ -12,33 +12,55 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qiskit_ft_tailor.codes.files.content import Content, check_shape, matrix_row, role_named
+from qiskit_ft_tailor.codes.files.content import (
+    Content,
+    Stated,
+    check_shape,
+    matrix_row,
+    role_named,
+)
 from qiskit_ft_tailor.codes.files.lines import read_row
 from qiskit_ft_tailor.codes.text import MAX_FILE_SIZE
 
 
 def read_json(text: str, source: str, name: str | None) -> Content:
-    """Read a list of rows, an object of named lists, or an object of such objects."""
+    """Read JSON text; see :func:`read_data`."""
     try:
-        data = json.loads(text, object_pairs_hook=lambda pairs: _unique(pairs, source))
+        data = json.loads(text, object_pairs_hook=lambda pairs: unique_keys(pairs, source))
     except json.JSONDecodeError as error:
         raise ValueError(f"{source}:{error.lineno}: not valid JSON ({error.msg}).") from None
     except RecursionError:
         raise ValueError(f"{source}: the JSON is nested too deeply.") from None
+    return read_data(data, source, name)
+
+
+def read_data(data: Any, source: str, name: str | None) -> Content:
+    """Read a list of rows, an object of named lists, or an object of such objects."""
     if not isinstance(data, dict):
         data = {"checks": data}
-    codes = [key for key, value in data.items() if isinstance(value, dict) and _roles(value)]
+    codes = _codes(data)
     if name is not None or (codes and not _roles(data)):
         name = codes[0] if name is None and len(codes) == 1 else name
         if name not in codes:
             raise ValueError(f"{source}: holds the codes {codes}. Choose one with name=.")
         data, source = data[name], f"{source}, {name}"
     content = _from_named(data, source)
-    content.stated = {key: data[key] for key in "nk" if isinstance(data.get(key), int)}
+    sizes = {key: data[key] for key in "nk" if isinstance(data.get(key), int)}
+    content.stated.append(Stated(source, sizes))
     return content
 
 
-def _unique(pairs: list[tuple[str, Any]], source: str) -> dict[str, Any]:
+def holds_code(data: Mapping[str, Any]) -> bool:
+    """Whether an object has checks under the known keys, or holds codes by name."""
+    checks = [data[key] for key, role in _roles(data).items() if role in ("", "hx", "hz")]
+    return bool(_codes(data)) or any(not isinstance(rows, dict) for rows in checks)
+
+
+def _codes(data: Mapping[str, Any]) -> list[str]:
+    return [key for key, value in data.items() if isinstance(value, dict) and _roles(value)]
+
+
+def unique_keys(pairs: list[tuple[str, Any]], source: str) -> dict[str, Any]:
     if len(data := dict(pairs)) < len(pairs):
         raise ValueError(f"{source}: an object repeats one of the keys {list(data)}.")
     return data
