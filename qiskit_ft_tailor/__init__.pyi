@@ -15,6 +15,7 @@ from .experiments.fault_drawing import draw_faults as draw_faults
 from .experiments.primitives.estimator import (
     EncodedEstimator as EncodedEstimator,
 )
+from .experiments.primitives.retrieval import decode_result as decode_result
 from .experiments.primitives.sampler import EncodedSampler as EncodedSampler
 from .experiments.study.point import StudyPoint as StudyPoint
 from .experiments.study.result import NoiseStudy as NoiseStudy

@@ -41,8 +41,8 @@ class DecodedResult:
 
     @property
     def acceptance(self) -> float:
-        """The share of shots that were not rejected."""
-        return self.accepted / self.shots
+        """The share of shots that were not rejected, or NaN if there are no shots."""
+        return self.accepted / self.shots if self.shots else math.nan
 
     @property
     def probabilities(self) -> dict[str, float]:
@@ -55,6 +55,10 @@ class DecodedResult:
         """The standard error of each probability, from the number of shots alone."""
         accepted = self.accepted
         return {key: math.sqrt(p * (1 - p) / accepted) for key, p in self.probabilities.items()}
+
+    def to_json(self) -> dict[str, Any]:
+        """The fields as plain data, which ``DecodedResult(**data)`` reads."""
+        return {"counts": dict(self.counts), "shots": self.shots}
 
     def _repr_html_(self) -> str:
         lines = [f"{self.accepted:,} of {self.shots:,} shots accepted ({self.acceptance:.1%})"]

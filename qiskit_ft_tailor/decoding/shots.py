@@ -15,12 +15,20 @@ from qiskit_ft_tailor.decoding.record import METADATA_KEY, Encoding
 #: number of shots that gave it.
 Shots = tuple[NDArray[np.uint8], NDArray[np.int64]]
 
+#: Where the primitives put the record of a run, in the metadata of each circuit that they send.
+RUN_KEY = "ft_tailor_run"
+
 _ANOTHER = "They come from another circuit: pass the same physical circuit that was run."
 
 
 def read_shots(data: Any, physical: QuantumCircuit, encoding: Encoding) -> Shots:
     """Read the results of ``physical``, refusing those that cannot be its own."""
     if isinstance(data, PubResult):
+        if (data.metadata.get("circuit_metadata") or {}).get(RUN_KEY, {}).get("flips"):
+            raise ValueError(
+                "The result still holds the flips of measurement twirling. Pass the whole job's "
+                "result to decode_result()."
+            )
         data = bit_array_of(data, physical, encoding)
     if isinstance(data, BitArray):
         if data.num_bits != encoding.num_clbits:

@@ -1,50 +1,36 @@
-"""What both primitives do: encode a circuit once, hand it to a sampler, and wrap the job."""
+"""What both primitives do: encode a circuit once, for the sampler as its options stand."""
 
 import warnings
 from collections import OrderedDict
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Mapping, Sequence
+from numbers import Integral
+from typing import Any
 
 from qiskit import QuantumCircuit
-from qiskit.circuit.library import get_standard_gate_name_mapping
-from qiskit.primitives import (
-    BaseEstimatorV2,
-    BasePrimitiveJob,
-    BaseSamplerV2,
-    PrimitiveResult,
-    StatevectorSampler,
-)
-from qiskit.providers import BackendV2, JobStatus
+from qiskit.primitives import BaseEstimatorV2, BaseSamplerV2
+from qiskit.providers import BackendV2
 
-from qiskit_ft_tailor.decoding.decode import ShotDecoder
-from qiskit_ft_tailor.experiments.primitives.statevector import measured_at_the_end
+from qiskit_ft_tailor.experiments.primitives import devices
+from qiskit_ft_tailor.experiments.primitives.compiled import Compiled, Task
+from qiskit_ft_tailor.experiments.primitives.job import DecodingJob
+from qiskit_ft_tailor.experiments.primitives.plan import Reading
+from qiskit_ft_tailor.experiments.primitives.provider import IBM_EXECUTIONS, Provider
+from qiskit_ft_tailor.experiments.primitives.submission import Submission
 from qiskit_ft_tailor.transpiler.pass_manager import generate_ft_pass_manager
 
 #: How many logical circuits keep their encodings.
 _REMEMBERED = 256
 
 
-class Compiled(NamedTuple):
-    """An encoded circuit, the form of it that the sampler takes, and its decoder."""
-
-    physical: QuantumCircuit
-    submitted: QuantumCircuit
-    decoder: ShotDecoder
-
-    def pub(self, parameters: Sequence[Any], values: Any, shots: int | None) -> tuple[Any, ...]:
-        """A Sampler pub. The last axis of ``values`` follows ``parameters``."""
-        column = {parameter: i for i, parameter in enumerate(parameters)}
-        return self.submitted, values[..., [column[p] for p in self.submitted.parameters]], shots
-
-
 class Runner:
-    """A sampler, a pass manager for its device, and the circuits encoded so far."""
+    """A sampler, the pass managers for its device, and the circuits encoded so far."""
 
     def __init__(
         self,
         sampler: BaseSamplerV2,
         backend: BackendV2 | None,
         correct: bool,
+        limit: int | None,
         options: Mapping[str, Any],
     ) -> None:
         if isinstance(sampler, BaseEstimatorV2 | BackendV2 | type) or not hasattr(sampler, "run"):
@@ -52,17 +38,25 @@ class Runner:
                 f"sampler must be an instance of a SamplerV2, not {sampler!r}. Rejecting shots "
                 "takes their bits, so the Estimator wraps a sampler too."
             )
+        if limit is not None and (
+            isinstance(limit, bool) or not isinstance(limit, Integral) or limit < 1
+        ):
+            raise ValueError(f"max_executions must be an integer above 0 or None, not {limit!r}.")
         if backend is None and {"target", "basis_gates", "coupling_map"}.isdisjoint(options):
-            options = {**options, **_device_of(sampler)}
-        self.sampler, self._correct = sampler, correct
-        self._manager = generate_ft_pass_manager(**{"backend": backend, **options})
+            options = {**options, **devices.device_of(sampler)}
+        self._sampler, self._correct = sampler, correct
+        self._limit = None if limit is None else int(limit)
+        self._options = {"backend": backend, **options}
+        #: For each set of gates that the sampler does not take, a pass manager without them.
+        self._managers = {frozenset[str](): generate_ft_pass_manager(**self._options)}
         self._known: OrderedDict[Hashable, tuple[QuantumCircuit, dict[str, Compiled]]]
         self._known = OrderedDict()
 
     def encodings_of(self, logical: QuantumCircuit) -> dict[str, Compiled]:
         """Where the encodings of this circuit, and of any that equals it, are kept."""
         outline = tuple((item.name, item.qubits, str(item.params)) for item in logical.data)
-        key = (hash(outline), tuple(logical.parameters))
+        banned = devices.banned_gates(Provider.of(self._sampler))
+        key = (hash(outline), tuple(logical.parameters), banned)
         if key not in self._known or not _is_same(self._known[key][0], logical):
             self._known[key] = (logical.copy(), {})
         self._known.move_to_end(key)
@@ -71,16 +65,26 @@ class Runner:
         return self._known[key][1]
 
     def compile(self, logical: QuantumCircuit) -> Compiled:
-        physical = self._manager.run(logical)
-        decoder = ShotDecoder(physical, self._correct)
-        if isinstance(self.sampler, StatevectorSampler):
-            return Compiled(physical, measured_at_the_end(physical, decoder.encoding), decoder)
-        return Compiled(physical, physical, decoder)
+        provider = Provider.of(self._sampler)
+        banned = devices.banned_gates(provider)
+        physical = self._encode(logical, banned)
+        if provider.is_ibm and devices.may_refuse_rzz(self._sampler, physical):
+            physical = self._encode(logical, banned | {"rzz"})
+        return Compiled(physical, self._correct)
 
-    def submit(
-        self, pubs: Sequence[Any], finish: Callable[[Sequence[Any]], PrimitiveResult]
-    ) -> "DecodingJob":
-        return DecodingJob(self.sampler.run(pubs) if pubs else None, finish)
+    def _encode(self, logical: QuantumCircuit, banned: frozenset[str]) -> QuantumCircuit:
+        if banned not in self._managers:
+            options = devices.without_gates(self._options, banned)
+            self._managers[banned] = generate_ft_pass_manager(**options)
+        return self._managers[banned].run(logical)
+
+    def submit(self, readings: Sequence[Reading], tasks: Sequence[Task]) -> DecodingJob:
+        """Run the tasks, which are those of each reading in turn."""
+        provider = Provider.of(self._sampler)
+        if provider.is_client_side and provider.decouples:
+            devices.check_decoupling(self._sampler)
+        limit = self._limit or (IBM_EXECUTIONS if provider.is_ibm else None)
+        return Submission(self._sampler, provider, tasks).send(readings, self._correct, limit)
 
 
 def _is_same(a: QuantumCircuit, b: QuantumCircuit) -> bool:
@@ -88,57 +92,3 @@ def _is_same(a: QuantumCircuit, b: QuantumCircuit) -> bool:
         # Comparing library gates builds their definitions, with warnings that are not ours.
         warnings.simplefilter("ignore")
         return bool(a.qubits == b.qubits and a.clbits == b.clbits and a == b)
-
-
-def _device_of(sampler: BaseSamplerV2) -> dict[str, Any]:
-    """The options for a sampler's own device, which Qiskit's, IBM's and Aer's each hold."""
-    found = getattr(sampler, "backend", None)
-    found = found() if callable(found) else found
-    if isinstance(found, BackendV2):
-        return {"backend": found}
-    # An Aer sampler runs any gate, but only those of its device or noise model have noise.
-    simulator = getattr(sampler, "_backend", None)
-    if not isinstance(simulator, BackendV2):
-        return {}
-    if simulator.coupling_map is not None:
-        return {"backend": simulator}
-    noisy = getattr(getattr(simulator.options, "noise_model", None), "basis_gates", ())
-    basis = sorted(get_standard_gate_name_mapping().keys() & set(noisy))
-    return {"basis_gates": basis} if basis else {}
-
-
-class DecodingJob(BasePrimitiveJob):
-    """A sampler's job, with its result decoded. ``sampler_job`` is that job itself."""
-
-    def __init__(
-        self, sampler_job: Any | None, finish: Callable[[Sequence[Any]], PrimitiveResult]
-    ) -> None:
-        super().__init__("" if sampler_job is None else sampler_job.job_id())
-        self.sampler_job, self._finish = sampler_job, finish
-        self._result: PrimitiveResult | None = None
-
-    def _ask(self, question: str, without_job: Any) -> Any:
-        return without_job if self.sampler_job is None else getattr(self.sampler_job, question)()
-
-    def result(self) -> PrimitiveResult:
-        if self._result is None:
-            self._result = self._finish(self._ask("result", ()))
-        return self._result
-
-    def status(self) -> Any:
-        return self._ask("status", JobStatus.DONE)
-
-    def done(self) -> bool:
-        return bool(self._ask("done", True))
-
-    def running(self) -> bool:
-        return bool(self._ask("running", False))
-
-    def cancelled(self) -> bool:
-        return bool(self._ask("cancelled", False))
-
-    def in_final_state(self) -> bool:
-        return bool(self._ask("in_final_state", True))
-
-    def cancel(self) -> Any:
-        return self._ask("cancel", False)

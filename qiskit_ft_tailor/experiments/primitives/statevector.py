@@ -14,11 +14,11 @@ def measured_at_the_end(physical: QuantumCircuit, encoding: Encoding) -> Quantum
     """
     certain = {physical.clbits[check[0]] for check in encoding.checks if len(check) == 1}
     items = [item for item in physical.data if item.name not in ("barrier", "delay")]
-    following: dict[Qubit, str] = {}
+    following: dict[Qubit, bool] = {}
     stays_in_use = []
     for item in reversed(items):
-        stays_in_use.append(any(following.get(q, "reset") != "reset" for q in item.qubits))
-        following.update(dict.fromkeys(item.qubits, item.name))
+        stays_in_use.append(any(following.get(q, False) for q in item.qubits))
+        following.update(dict.fromkeys(item.qubits, not item.name.startswith("reset")))
 
     circuit = QuantumCircuit(*physical.cregs, name=physical.name, metadata=physical.metadata)
 
@@ -30,14 +30,14 @@ def measured_at_the_end(physical: QuantumCircuit, encoding: Encoding) -> Quantum
     at_zero: set[Qubit] = set()
     readouts = []
     for item, is_needed in zip(items, reversed(stays_in_use), strict=True):
-        if item.name == "reset":
+        if item.name.startswith("reset"):
             if item.qubits[0] not in at_zero:
                 wire.pop(item.qubits[0], None)
             continue
         wire.update({qubit: new_qubit() for qubit in item.qubits if qubit not in wire})
         qubits = [wire[qubit] for qubit in item.qubits]
         at_zero.difference_update(item.qubits)
-        if item.name != "measure":
+        if not item.name.startswith("measure"):
             circuit.append(item.operation, qubits)
         elif item.clbits[0] in certain:
             at_zero.update(item.qubits)

@@ -1,0 +1,98 @@
+"""The device that a sampler runs on, and which of its gates the sampler's options allow."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from qiskit import QuantumCircuit
+from qiskit.circuit import ParameterExpression
+from qiskit.circuit.library import get_standard_gate_name_mapping
+from qiskit.primitives import BaseSamplerV2
+from qiskit.providers import BackendV2
+from qiskit.transpiler import Target
+
+from qiskit_ft_tailor.experiments.primitives.provider import Provider
+
+_ENTANGLERS = ("cx", "cz", "ecr")
+_TWIRLABLE = frozenset({*_ENTANGLERS, "rz", "rx", "sx", "x", "id"})
+_GATES = frozenset(get_standard_gate_name_mapping().keys() - {"measure", "reset", "delay"})
+
+
+def device_of(sampler: BaseSamplerV2) -> dict[str, Any]:
+    """The options for a sampler's own device, which Qiskit's, IBM's and Aer's each hold."""
+    found = getattr(sampler, "backend", None)
+    found = found() if callable(found) else found
+    if isinstance(found, BackendV2):
+        return {"backend": found}
+    # An Aer sampler runs any gate, but only those of its device or noise model have noise.
+    simulator = getattr(sampler, "_backend", None)
+    if not isinstance(simulator, BackendV2):
+        return {}
+    if simulator.coupling_map is not None:
+        return {"backend": simulator}
+    noisy = getattr(getattr(simulator.options, "noise_model", None), "basis_gates", ())
+    basis = sorted(get_standard_gate_name_mapping().keys() & set(noisy))
+    return {"basis_gates": basis} if basis else {}
+
+
+def banned_gates(provider: Provider) -> frozenset[str]:
+    """The gates that IBM's gate twirling cannot take, if it is on."""
+    if not provider.twirling.gates:
+        return frozenset()
+    return _GATES - _TWIRLABLE - ({"rzz"} if provider.twirling.group == "local_pauli" else set())
+
+
+def may_refuse_rzz(sampler: BaseSamplerV2, physical: QuantumCircuit) -> bool:
+    """Whether an ``rzz`` angle could fall outside [0, pi/2], which IBM's devices hold it to."""
+    backend: Any = device_of(sampler).get("backend")
+    if hasattr(backend, "configuration") and getattr(backend.configuration(), "simulator", False):
+        return False
+    return any(
+        isinstance(angle, ParameterExpression) or not 0 <= angle <= math.pi / 2
+        for item in physical.data
+        if item.name == "rzz"
+        for angle in item.params
+    )
+
+
+def check_decoupling(sampler: BaseSamplerV2) -> None:
+    """Raise if the sampler's device has no durations to schedule the pulses by."""
+    backend = device_of(sampler).get("backend")
+    if backend is not None and not backend.target.durations().duration_by_name_qubits:
+        raise ValueError(
+            f"Dynamical decoupling needs the durations of gates, and {backend.name!r} lists none. "
+            "Turn options.dynamical_decoupling.enable off, or use a device or a fake backend."
+        )
+
+
+def without_gates(options: Mapping[str, Any], banned: frozenset[str]) -> dict[str, Any]:
+    """The pass manager's options, for the same device without some of its gates."""
+    target, backend = options.get("target"), options.get("backend")
+    if target is None and options.get("basis_gates") is None:
+        target = getattr(backend, "target", backend)
+    if target is None:
+        names = [g for g in options.get("basis_gates") or sorted(_TWIRLABLE) if g not in banned]
+        changes = {"basis_gates": names}
+    else:
+        names = [name for name in target.operation_names if name not in banned]
+        changes = {"target": _keeping(target, names)}
+    if set(names).isdisjoint(_ENTANGLERS):
+        raise ValueError(
+            "IBM's sampler takes no two-qubit rotation under gate twirling, and no rzz whose angle "
+            f"may be outside [0, pi/2], and the device has none of {_ENTANGLERS} to use instead."
+        )
+    return {**options, **changes, "backend": None if isinstance(backend, Target) else backend}
+
+
+def _keeping(target: Target, names: list[str]) -> Target:
+    smaller = Target(
+        num_qubits=target.num_qubits,
+        dt=target.dt,
+        qubit_properties=target.qubit_properties,
+        **vars(target.timing_constraints()),
+    )
+    for name in names:
+        operation = target.operation_from_name(name)
+        places = None if isinstance(operation, type) else dict(target[name])
+        smaller.add_instruction(operation, places, name=name)
+    return smaller
