@@ -176,6 +176,15 @@ def refuse_classical(instruction: CircuitInstruction) -> None:
         )
 
 
+def _is_variant(operation: Any, kind: str, num_clbits: int) -> bool:
+    """IBM's ``measure_2`` and its like, which QPY and OpenQASM bring back by name alone."""
+    return (
+        operation.name.startswith(f"{kind}_")
+        and (operation.num_qubits, operation.num_clbits) == (1, num_clbits)
+        and getattr(operation, "definition", None) is None
+    )
+
+
 def _other(
     instruction: CircuitInstruction,
     qubits: tuple[int, ...],
@@ -185,9 +194,9 @@ def _other(
     operation = instruction.operation
     if isinstance(operation, QiskitBarrier):
         return [Barrier(qubits)]
-    if isinstance(operation, QiskitMeasure):
+    if isinstance(operation, QiskitMeasure) or _is_variant(operation, "measure", 1):
         return [Measure(qubits[0], clbits[0])]
-    if isinstance(operation, QiskitReset):
+    if isinstance(operation, QiskitReset) or _is_variant(operation, "reset", 0):
         return [Reset(qubits[0])]
     if isinstance(operation, Delay):
         return [Barrier(qubits, (operation.duration, operation.unit))]

@@ -16,7 +16,7 @@ def advise(outcome: Outcome) -> list[Note]:
         text = f"max_sampling_cost={float(judge.max_sampling_cost)} cannot be met: the predicted"
         notes.append(Note(f"{text} acceptance is {chosen.prediction.acceptance:.3g} at best."))
     notes += chosen.remarks()
-    for plain in (c.prediction for c in outcome.candidates if c.draft.scheme == UNENCODED):
+    for plain in [c.prediction for c in outcome.candidates if c.draft.scheme == UNENCODED][:1]:
         figures = f"{_figures(chosen)}, against {plain.error:.2g} unencoded."
         if chosen.prediction.log_error > plain.log_error:
             notes.append(Note(f"Encoding is predicted to do worse than not encoding: {figures}"))
@@ -27,7 +27,7 @@ def advise(outcome: Outcome) -> list[Note]:
 
 def _why_unencoded(outcome: Outcome, judge: Judge) -> str:
     text = f"Not encoded, with a predicted error of {outcome.chosen.prediction.error:.2g}."
-    if others := [c for c in outcome.candidates if c is not outcome.chosen]:
+    if others := [c for c in outcome.candidates if c.draft.scheme != UNENCODED]:
         best = min(others, key=lambda candidate: judge.rank(candidate.prediction))
         text += f" No code is predicted to pay on this device: {best.draft.scheme} has"
         text += f" {_figures(best)}{' even before routing' * best.is_bound}."

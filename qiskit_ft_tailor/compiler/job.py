@@ -1,5 +1,6 @@
 """One circuit to compile for one device: what every scheme starts from."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -10,6 +11,7 @@ from qiskit.transpiler import CircuitTooWideForTarget, PassManagerConfig, Transp
 from qiskit_ft_tailor.algebra.ops import Controlled, Measure, Op, Reset, Rotation
 from qiskit_ft_tailor.compiler.logical.intake import check_request, logical_ops
 from qiskit_ft_tailor.compiler.options import Options
+from qiskit_ft_tailor.device.rules import mid_circuit_of
 from qiskit_ft_tailor.device.target import Device
 from qiskit_ft_tailor.faults.noise import Noise
 from qiskit_ft_tailor.routing.costs import Placer, priced_graph
@@ -28,6 +30,12 @@ class Job:
         self.measures = any(isinstance(op, Measure) for op in self.ops)
         self.device = Device(config.target)
         self.noise = Noise(options.noise_strength, self.device)
+        chosen = options.mid_circuit
+        self.mid_circuit = mid_circuit_of(self.device) if chosen == "auto" else chosen
+        if self.mid_circuit == "reset" and not self.device.allows("reset"):
+            raise TranspilerError(
+                "mid_circuit='reset' needs 'reset', which the backend does not have."
+            )
         is_timed = self.device.is_calibrated and self.measures
         is_free = is_timed and not options.shapes_a_code and config.initial_layout is None
         if options.code == "auto" and not is_free:
@@ -56,23 +64,39 @@ class Job:
             return Routed(ops, list(range(num_qubits)), list(range(num_qubits)))
         return route_with_qiskit(ops, num_qubits, self.config, self.options.level)
 
-    def check_reset(self, ops: Sequence[Op], cause: str, fix: str = "") -> None:
-        """Raise if the encoded circuit resets a qubit, and the device cannot."""
-        if not self.device.allows("reset") and any(isinstance(op, Reset) for op in ops):
-            raise TranspilerError(
-                f"{cause} is encoded with 'reset', which the backend does not have. "
-                f"{fix + ', or use' if fix else 'Use'} a backend with 'reset'."
-            )
+    @property
+    def room(self) -> float:
+        """How many qubits a circuit may take."""
+        if isinstance(layout := self.config.initial_layout, list):
+            return len(layout)
+        return self._available or math.inf
 
-    def check_width(self, width: int, parts: str, advice: Callable[[int], str]) -> None:
+    @cached_property
+    def _available(self) -> int | None:
+        return self.device.num_qubits if self.graph is None else len(self.graph.largest_component())
+
+    def must_measure_last(self, ops: Sequence[Op]) -> bool:
+        lacks_reset = not self.device.allows("reset") and Reset in map(type, ops)
+        return self.mid_circuit == "none" or lacks_reset
+
+    def check_width(
+        self, width: int, parts: str, advice: Callable[[int], str], measures_last: bool
+    ) -> None:
         """Raise if ``width`` qubits do not fit. ``advice`` names what fits in those there are."""
         name, k, graph = repr(self.logical.name), self.logical.num_qubits, self.graph
         needs = f"{width} qubits ({parts})"
-        available = self.device.num_qubits if graph is None else len(graph.largest_component())
-        if available is not None and available < width:
+        if (available := self._available) is not None and available < width:
+            why = ""
+            if measures_last:
+                why = " Nothing is measured before the end, so no ancilla can be reused"
+                why += (
+                    "."
+                    if self.device.allows("reset")
+                    else " by 'reset', which the backend does not have."
+                )
             raise CircuitTooWideForTarget(
                 f"Encoded, the {k} qubits of circuit {name} need {needs}, but the backend has only "
-                f"{available} connected qubits that work. Use a larger backend, or "
+                f"{available} connected qubits that work.{why} Use a larger backend, or "
                 f"{advice(available)}."
             )
         layout = self.config.initial_layout

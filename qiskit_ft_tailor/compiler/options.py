@@ -5,6 +5,7 @@ from numbers import Integral, Real
 from typing import Literal, get_args
 
 from qiskit_ft_tailor.codes.stabilizer import StabilizerCode
+from qiskit_ft_tailor.device.rules import MidCircuit
 from qiskit_ft_tailor.faults.noise import DEFAULT_STRENGTH, Noise
 from qiskit_ft_tailor.gadgets.gadget import check_choice
 
@@ -28,6 +29,8 @@ class Options:
     rounds: Rounds = "auto"
     max_sampling_cost: float | None = None
     noise_strength: float = DEFAULT_STRENGTH
+    mid_circuit: MidCircuit | Literal["auto"] = "auto"
+    measure_variants: bool = True
     #: For a caller that sets the best code beside the unencoded circuit itself.
     must_encode: bool = False
 
@@ -36,6 +39,7 @@ class Options:
             raise ValueError(f"optimization_level must be 0 to 3, not {self.level!r}.")
         check_choice("protection", self.protection, get_args(Protection))
         check_choice("synthesis", self.synthesis, get_args(Synthesis))
+        check_choice("mid_circuit", self.mid_circuit, ("auto", *get_args(MidCircuit)))
         rounds: object = self.rounds
         if isinstance(rounds, Integral) and not isinstance(rounds, bool) and int(rounds) >= 0:
             object.__setattr__(self, "rounds", int(rounds))

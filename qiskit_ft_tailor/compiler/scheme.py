@@ -10,6 +10,7 @@ from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 from qiskit_ft_tailor.algebra.sites import Site, sites_of
 from qiskit_ft_tailor.compiler.job import Job
 from qiskit_ft_tailor.compiler.judge import Judge, blame
+from qiskit_ft_tailor.compiler.mid_circuit import move_measurements_last, use_best_variants
 from qiskit_ft_tailor.compiler.options import Options
 from qiskit_ft_tailor.decoding.claims import claim_of
 from qiskit_ft_tailor.decoding.record import (
@@ -21,6 +22,7 @@ from qiskit_ft_tailor.decoding.record import (
     digest,
 )
 from qiskit_ft_tailor.device.lowering import lower
+from qiskit_ft_tailor.device.rules import with_resets
 from qiskit_ft_tailor.faults.certificate import Certificate, certify_claim
 from qiskit_ft_tailor.faults.spectrum import Prediction, Spectrum
 from qiskit_ft_tailor.routing.wires import Routed
@@ -73,9 +75,14 @@ class Candidate:
         )
         if draft.write is None:
             gates = job.device.gate_set(routed.places)
-            lower(routed.ops, self.circuit, gates, fence=True, keep_state=not job.measures)
+            ops = with_resets(routed.ops) if job.mid_circuit == "reset" else routed.ops
+            lower(ops, self.circuit, gates, fence=True, keep_state=not job.measures)
         else:
             self.circuit.compose(draft.write(routed.places), inplace=True, copy=False)
+        if job.mid_circuit == "none":
+            move_measurements_last(self.circuit)
+        elif job.options.measure_variants:
+            use_best_variants(self.circuit, self.noise, job.config.target)
         places = routed.places or range(len(routed.ends_at))
         self.encoding = Encoding(
             n=draft.n,
@@ -116,6 +123,9 @@ class Candidate:
             device.works(name, tuple(places[q] for q in qubits)) for name, qubits in used
         )
 
+    def rank(self, judge: Judge) -> tuple[float, ...]:
+        return self.uses_dead_parts, *judge.rank(self.prediction)
+
     def placed(self, judge: Judge) -> "Candidate":
         """The same circuit on the device's best qubits for it, if better ones are found."""
         placer, routed = self.job.placer, self.draft.routed
@@ -127,7 +137,7 @@ class Candidate:
         if places is None or places == routed.places:
             return self
         moved = Candidate(self.job, self.draft._replace(routed=routed._replace(places=places)))
-        return min(self, moved, key=lambda c: (c.uses_dead_parts, judge.rank(c.prediction)))
+        return min(self, moved, key=lambda candidate: candidate.rank(judge))
 
 
 class Scheme(Protocol):

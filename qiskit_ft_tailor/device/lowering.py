@@ -7,6 +7,7 @@ A *fence* is a barrier on just the two qubits of a two-qubit gate. With one on e
 optimisations can neither cancel a flag's gates nor resynthesise them with non-Clifford angles.
 """
 
+import math
 from collections.abc import Iterable
 from functools import cache
 
@@ -209,11 +210,20 @@ class _Writer:
 
     def _rotate_two(self, a: int, letter_a: int, b: int, letter_b: int, angle: Angle) -> None:
         owed, pair = self._owed, self._pair(a, b)
-        if pair.gates.rotations:
+        is_folded = any(form.gate.name in self._gates.folded for form in pair.gates.rotations)
+        if is_folded and isinstance(angle, float) and (halves := round(angle / math.pi)):
+            angle -= halves * math.pi
+            for qubit, letter in ((a, letter_a), (b, letter_b)) * (halves % 2):
+                self.add(Local(qubit, PAULI[letter]))
+        # No symbolic angle is within bounds for every value.
+        if pair.gates.rotations and (isinstance(angle, float) or not is_folded):
             form, on_a, on_b = pair.rotation(owed[a], letter_a, owed[b], letter_b)
             self._align(a, on_a)
             self._align(b, on_b)
             angle = -angle if on_a.negative != on_b.negative else angle
+            if is_folded and angle < 0:
+                flip, angle = PAULI[X if form.letters[0] == Z else Z], -angle
+                self._align(a, Alignment(*self._local.words[flip], THEN[flip][owed[a]], False))
             self._two_qubit(form.gate, *((b, a) if form.reversed else (a, b)), angle)
             return
         price, on_b, across = pair.sandwich(owed[a], letter_a, owed[b], letter_b)

@@ -28,6 +28,8 @@ class GateSet:
 
     everywhere: frozenset[str]
     on_edges: Mapping[tuple[int, int], frozenset[str]] = field(default_factory=dict)
+    #: The two-qubit rotations whose angle must be from 0 to pi/2.
+    folded: frozenset[str] = frozenset()
 
     def between(self, a: int, b: int) -> frozenset[str]:
         return self.on_edges.get(

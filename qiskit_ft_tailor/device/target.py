@@ -16,10 +16,12 @@ from qiskit.circuit import ParameterExpression
 from qiskit.circuit.controlflow import CONTROL_FLOW_OP_NAMES
 from qiskit.transpiler import Target
 
+from qiskit_ft_tailor.algebra.ops import QUARTER
 from qiskit_ft_tailor.device.native_gates import DEFAULT_GATES, GateSet
 
 #: An instruction that fails this often is out of service.
 DEAD = 0.4
+_PAIR_ROTATIONS = ("rzz", "rxx", "ryy", "rzx")
 Qubits = tuple[int, ...]
 
 
@@ -44,6 +46,7 @@ class Device:
         listed: For each instruction, where it runs. The key None stands for all qubits.
         edges: The instructions that are listed on each directed edge.
         pair_gates: The names of the two-qubit gates.
+        folded: The rotations that take angles from 0 to pi/2 only. Others with bounds are not used.
         step: The median duration of the two-qubit gates, if the target lists durations.
         is_calibrated: Whether it lists any error rate above 0.
     """
@@ -54,6 +57,7 @@ class Device:
         self.listed: dict[str, dict[Qubits | None, Listed]] = {}
         self.edges: dict[Qubits, list[str]] = defaultdict(list)
         self.pair_gates: list[str] = []
+        self.folded = frozenset[str]()
         self._plain: set[str] = set()
         self._defaults: dict[str, Listed] = {}
         pair_times: list[float] = []
@@ -64,7 +68,13 @@ class Device:
             times = [seconds for _, seconds in own.values() if seconds is not None]
             self._defaults[name] = Listed(_worst_tenth(errors), _worst_tenth(times))
             operation = target.operation_from_name(name)
-            self._plain.update([name] * _is_plain(operation))
+            if not target.gate_has_angle_bounds(name):
+                self._plain.update([name] * _is_plain(operation))
+            elif name in _PAIR_ROTATIONS and all(
+                target.supported_angle_bound(name, [a]) for a in (0, QUARTER)
+            ):
+                self._plain.add(name)
+                self.folded |= {name}
             if name not in CONTROL_FLOW_OP_NAMES and getattr(operation, "num_qubits", 0) == 2:
                 self.pair_gates.append(name)
                 pair_times += filter(None, times)
@@ -88,6 +98,10 @@ class Device:
     def decay(self, qubit: int) -> Decay | None:
         """None if the target lists no T1 and no T2 at all."""
         return self._decays.get(qubit, self._decays.get(None))
+
+    def variants(self, name: str, qubit: int) -> list[str]:
+        """The other instructions that measure, or reset, this qubit: IBM's ``measure_2``."""
+        return [n for n in self.listed if n.startswith(f"{name}_") and self.works(n, (qubit,))]
 
     def allows(self, name: str) -> bool:
         return not self.listed or name in self.listed
@@ -113,7 +127,7 @@ class Device:
         for a, b in (edge for edge in self.edges if index.keys() >= set(edge)):
             if own := {n for n in self.edges[a, b] if n in self._plain and self.works(n, (a, b))}:
                 on_edges[index[a], index[b]] = anywhere | own
-        return GateSet(frozenset(self._plain), on_edges)
+        return GateSet(frozenset(self._plain), on_edges, self.folded)
 
     def at_best(self, count: int) -> "Device":
         """This device, if every value were the mean of the best ``count`` of its kind."""

@@ -32,6 +32,11 @@ class Wait(NamedTuple):
 Waits = Mapping[int, Sequence[Wait]]
 
 
+def flip_name(instruction: str, kind: str) -> str:
+    """The name under which a measurement or reset fails: its own, unless it is within a gate."""
+    return instruction if instruction.startswith(kind) else kind
+
+
 def standard_weight(name: str, num_qubits: int) -> float:
     """The chance of any fault after an instruction in the standard model, in units of p."""
     if name in NOISELESS or not num_qubits:

@@ -10,7 +10,7 @@ from qiskit_ft_tailor.algebra.ops import Barrier, Measure, Reset, is_clifford
 from qiskit_ft_tailor.algebra.paulis import PackedPauli
 from qiskit_ft_tailor.algebra.sites import is_measurement_or_reset, sites_of
 from qiskit_ft_tailor.algebra.stim_text import pauli_targets, stim_line
-from qiskit_ft_tailor.faults.noise import INITIALISATION, Noise
+from qiskit_ft_tailor.faults.noise import INITIALISATION, Noise, flip_name
 
 
 class Reading(NamedTuple):
@@ -68,13 +68,13 @@ def noisy_lines(circuit: QuantumCircuit, noise: Noise) -> tuple[list[str], Calla
         started.update(qubits)
         for op in ops:
             if isinstance(op, Measure):
-                rate = noise.rate("measure", (op.qubit,))
+                rate = noise.rate(flip_name(name, "measure"), (op.qubit,))
                 lines.append(f"M({rate}) {op.qubit}" if rate else stim_line(op))
                 written.append(op.clbit)
             else:
                 lines.append(stim_line(op))
             if isinstance(op, Reset):
-                fail("X_ERROR", "reset", (op.qubit,))
+                fail("X_ERROR", flip_name(name, "reset"), (op.qubit,))
         if not is_measurement_or_reset(ops):
             fail(f"DEPOLARIZE{len(qubits)}", name, qubits)
         lines += [f"PAULI_CHANNEL_1({x}, {y}, {z}) {q}" for q, x, y, z in waits.get(index, ())]

@@ -33,7 +33,7 @@ from qiskit_ft_tailor.algebra.ops import (
 from qiskit_ft_tailor.algebra.paulis import PackedPauli, X, Z
 from qiskit_ft_tailor.algebra.sites import Site, is_measurement_or_reset
 from qiskit_ft_tailor.codes.operators import CodeOperators
-from qiskit_ft_tailor.faults.noise import IDLE, INITIALISATION, Wait, Waits
+from qiskit_ft_tailor.faults.noise import IDLE, INITIALISATION, Wait, Waits, flip_name
 
 #: The widest gate whose faults are enumerated.
 MAX_GATE_QUBITS = 5
@@ -214,11 +214,11 @@ class Sweep:
             for op in reversed(ops):
                 if isinstance(op, Measure):
                     flipped = self.unwritten.pop(op.clbit, 0)
-                    yield Location(index, "measure", (op.qubit,), (flipped,))
+                    yield Location(index, flip_name(name, "measure"), (op.qubit,), (flipped,))
                     self._does_nothing(z[op.qubit])
                     x[op.qubit] ^= flipped
                 elif isinstance(op, Reset):
-                    yield self._initialise(index, "reset", op.qubit)
+                    yield self._initialise(index, flip_name(name, "reset"), op.qubit)
                 elif isinstance(op, Rotation) and not is_clifford(op):
                     self.rotations.append(index)
                     self.doubt.add(now.of(op.qubits, op.letters) & self.check_mask)

@@ -31,6 +31,11 @@ class Routed(NamedTuple):
     def in_place(cls, ops: Sequence[Op], num_qubits: int) -> "Routed":
         return cls(ops, list(range(num_qubits)), None)
 
+    def after(self, moves: Sequence[int]) -> "Routed":
+        """For operations in which qubit i had already become qubit ``moves[i]``."""
+        rest = sorted(set(range(len(self.ends_at))).difference(moves))
+        return self._replace(ends_at=[self.ends_at[qubit] for qubit in (*moves, *rest)])
+
 
 def on_wires(ops: Sequence[Op], starts: Sequence[int], ends: Sequence[int]) -> Routed:
     """Renumber operations on the device's qubits, given where our qubits start and end."""

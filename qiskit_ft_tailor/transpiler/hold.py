@@ -1,6 +1,6 @@
 """Keeping Qiskit's later stages from redoing what the encoder has settled."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from typing import Any
 
 from qiskit.dagcircuit import DAGCircuit
@@ -16,6 +16,8 @@ _RESYNTHESIS = frozenset(
 _PLACEMENT = frozenset({"SetLayout", "VF2PostLayout"})
 
 
+#: Where `h` is native, this would trade named Cliffords for `u`, which no stabilizer method runs.
+_EULER = frozenset({"Optimize1qGatesDecomposition"})
 _HELD = "ft_tailor_held"
 
 
@@ -31,11 +33,15 @@ class HoldEncoding(AnalysisPass):
     Qiskit release stop honouring it, the output stays correct, and its certificate shows the loss.
     """
 
+    def __init__(self, basis_gates: Container[str] | None = None) -> None:
+        super().__init__()
+        self._names = _RESYNTHESIS | _EULER if basis_gates and "h" in basis_gates else _RESYNTHESIS
+
     def run(self, dag: DAGCircuit) -> None:
         self.property_set[_HELD] = True
 
     def update_status(self, state: PassManagerState, run_state: Any) -> PassManagerState:
-        names = _RESYNTHESIS | _PLACEMENT if state.property_set["layout"] else _RESYNTHESIS
+        names = self._names | _PLACEMENT if state.property_set["layout"] else self._names
         status = state.workflow_status
         status.completed_passes = _Completed(status.completed_passes, names)
         return super().update_status(state, run_state)

@@ -44,6 +44,8 @@ def generate_ft_pass_manager(
     syndrome_rounds: Rounds = "auto",
     max_sampling_cost: float | None = None,
     noise_strength: float = DEFAULT_STRENGTH,
+    mid_circuit: Literal["auto", "none", "reset", "reuse"] = "auto",
+    measure_variants: bool = True,
 ) -> StagedPassManager:
     """A pass manager that encodes logical circuits and compiles them for a device.
 
@@ -67,6 +69,11 @@ def generate_ft_pass_manager(
         max_sampling_cost: The most shots to spend for each accepted one. By default 10 on a
             calibrated device; elsewhere 2 C^2, where C is the cost without flags or rounds.
         noise_strength: The p of the standard noise model, used where the device lists no rates.
+        mid_circuit: What may follow a measurement. ``"none"``: no gate. ``"reset"``: anything, but
+            the qubit is reset before it is used again. ``"reuse"``: anything. By default it is read
+            from the device, or from ``basis_gates`` if they name ``measure`` and not ``reset``.
+        measure_variants: Whether to use IBM's ``measure_2`` and ``reset_2`` within the circuit,
+            where they are better. Aer cannot run them, nor OpenQASM hold them.
     """
     check_choice("routing_method", routing_method, ("ft_tailor", "sabre"))
     if isinstance(backend, Target) and target is None:
@@ -83,6 +90,8 @@ def generate_ft_pass_manager(
         routing_method="sabre" if routing_method == "sabre" else None,
         optimization_method="ft_tailor",
     )
+    if mid_circuit == "auto" and basis_gates and {"measure", "reset"} & set(basis_gates):
+        mid_circuit = "reset" if "reset" in basis_gates else "none"
     options = Options(
         optimization_level,
         find_code([code])
@@ -94,9 +103,12 @@ def generate_ft_pass_manager(
         syndrome_rounds,
         max_sampling_cost,
         noise_strength,
+        mid_circuit,
+        measure_variants,
     )
     # Qiskit has turned the loose arguments into one configuration; keep it, with our options.
-    manager.init = PassManager([EncodeCircuit(encoder_of(manager).config, options), HoldEncoding()])
+    config = encoder_of(manager).config
+    manager.init = PassManager([EncodeCircuit(config, options), HoldEncoding(config.basis_gates)])
     # That stage refuses control flow which the device lacks, and the encoder removes it.
     manager.pre_init = None
     return manager
@@ -141,7 +153,8 @@ class Encode(TransformationPass):
                 f"Encode runs before layout, so it takes no {named[0]}. Give basis_gates, or use "
                 "generate_ft_pass_manager(...).to_flow_controller() among your passes."
             )
-        self._encode, self._hold = encoder_of(generate_ft_pass_manager(**options)), HoldEncoding()
+        self._encode = encoder_of(generate_ft_pass_manager(**options))
+        self._hold = HoldEncoding(self._encode.config.basis_gates)
 
     def run(self, dag: DAGCircuit) -> DAGCircuit:
         self._encode.property_set = self.property_set

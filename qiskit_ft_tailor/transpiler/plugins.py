@@ -16,7 +16,7 @@ class InitPlugin(PassManagerStagePlugin):
         from qiskit_ft_tailor.transpiler.hold import HoldEncoding
 
         encode = EncodeCircuit(pass_manager_config, Options(_level(optimization_level)))
-        return PassManager([encode, HoldEncoding()])
+        return PassManager([encode, HoldEncoding(pass_manager_config.basis_gates)])
 
 
 class OptimizationPlugin(PassManagerStagePlugin):

@@ -446,7 +446,7 @@ def test_refused_devices():
     with pytest.raises(TranspilerError, match=r"15 qubits .* only 9"):
         encode(logical, "steane", coupling_map=CouplingMap.from_grid(3, 3))
     with pytest.raises(TranspilerError, match="reset"):
-        encode(logical, "steane", target=target_without_reset(30))
+        encode(logical, "steane", target=target_without_reset(15))
 
 
 def memory(*gates):

@@ -19,12 +19,12 @@ from tests.oracles import CZ_BASIS, listing, sample_error
 from tests.timed import assert_runs_on
 
 LOGICAL = mirrored(trotter(3, chain(3), 1))
-GRID = GenericBackendV2(30, [*CZ_BASIS], coupling_map=CouplingMap.from_grid(6, 5), seed=1).target
+GRID = GenericBackendV2(40, [*CZ_BASIS], coupling_map=CouplingMap.from_grid(8, 5), seed=1).target
 
 
 def uniform(t2=1e-4, seconds=1e-7):
     target = copy.deepcopy(GRID)
-    target.qubit_properties = [QubitProperties(t1=1e-4, t2=t2) for _ in range(30)]
+    target.qubit_properties = [QubitProperties(t1=1e-4, t2=t2) for _ in range(40)]
     for name, error in (("cz", 2e-3), ("sx", 1e-4), ("x", 1e-4), ("measure", 1e-2)):
         for qubits in target[name]:
             target.update_instruction_properties(
@@ -40,8 +40,8 @@ def used(physical):
 @pytest.mark.parametrize("code", ["auto", "iceberg"])
 @pytest.mark.parametrize("flaw", ["t1", "t2", "readout", "slow gates"])
 def test_the_layout_weighs_each_kind_of_value(flaw, code):
-    for poor in (set(range(15)), set(range(15, 30))):
-        target, own = uniform(), [QubitProperties(t1=1e-4, t2=1e-4) for _ in range(30)]
+    for poor in (set(range(20)), set(range(20, 40))):
+        target, own = uniform(), [QubitProperties(t1=1e-4, t2=1e-4) for _ in range(40)]
         for qubit in poor:
             if flaw in ("t1", "t2"):
                 setattr(own[qubit], flaw, 5e-6)
@@ -80,14 +80,14 @@ def test_no_value_is_too_absurd(value, every, code):
 
 def test_the_stated_defaults():
     target = uniform()
-    for q in range(30):
+    for q in range(40):
         error = {0: None, 1: math.nan}.get(q, q / 1000)
         target.update_instruction_properties("measure", (q,), InstructionProperties(1e-6, error))
-    target.qubit_properties = [QubitProperties(t1=1e-4 * (q or math.nan)) for q in range(30)]
+    target.qubit_properties = [QubitProperties(t1=1e-4 * (q or math.nan)) for q in range(40)]
     noise = Noise(device=Device(target))
-    assert noise.rate("measure", (0,)) == noise.rate("measure", (1,)) == 0.027
+    assert noise.rate("measure", (0,)) == noise.rate("measure", (1,)) == 0.036
     assert (noise.rate("reset", (5,)), noise.rate("init", (5,))) == (0.005, 0)
-    assert noise.device.decay(0) == noise.device.decay(3) == pytest.approx((1e4 / 3, 1e4 / 3))
+    assert noise.device.decay(0) == noise.device.decay(4) == pytest.approx((2500, 2500))
 
 
 def test_values_listed_for_all_qubits_at_once():

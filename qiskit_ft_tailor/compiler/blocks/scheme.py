@@ -15,6 +15,7 @@ from qiskit_ft_tailor.compiler.judge import Judge
 from qiskit_ft_tailor.compiler.options import Options
 from qiskit_ft_tailor.compiler.scheme import Candidate, Draft, Note, source_of
 from qiskit_ft_tailor.decoding.record import BLOCKS, Blocks
+from qiskit_ft_tailor.device.rules import measured_last
 from qiskit_ft_tailor.routing.excursion import NoRoom
 from qiskit_ft_tailor.routing.wires import Routed, on_wires
 
@@ -47,7 +48,10 @@ class BlocksScheme:
         compile_in = partial(compile_blocks, self._toolkit, *circuit, rounds=job.options.rounds)
         style = Style(flags=job.options.protection != "none")
         plain = compile_in(style)
-        n, width = plain.count * code.n, plain.writer.num_qubits
+        n, ops, width = plain.count * code.n, plain.writer.ops, plain.writer.num_qubits
+        ends = list(range(width))
+        if job.must_measure_last(ops):
+            ops, ends, width = measured_last(ops, width, n * (not job.measures))
 
         def build(compiler: BlockCompiler, routed: Routed) -> Candidate:
             writer = compiler.writer
@@ -60,13 +64,14 @@ class BlocksScheme:
         found = [build(*pair) for pair in self._at_home(job, plain, style, compile_in)]
         if not found or (graph is not None and width <= len(graph.largest_component())):
             parts = f"{n} for blocks of the [[{code.n}, {code.k}]] code and {width - n} ancillas"
-            job.check_width(width, parts, lambda _: "a smaller code")
-            job.check_reset(plain.writer.ops, "A reused ancilla")
-            found.append(build(plain, job.route_with_qiskit(plain.writer.ops, width)))
+            job.check_width(
+                width, parts, lambda _: "a smaller code", job.must_measure_last(plain.writer.ops)
+            )
+            found.append(build(plain, job.route_with_qiskit(ops, width).after(ends)))
         found = [candidate.placed(judge) for candidate in found]
         if job.is_sparse:
             found.sort(key=lambda candidate: judge.rank(candidate.prediction))
-            unrouted = Routed.in_place(plain.writer.ops, width)
+            unrouted = Routed.in_place(ops, width).after(ends)
             found[0].remarks = lambda: _routing_losses(build(plain, unrouted), found[0])
         return found
 
@@ -81,7 +86,7 @@ class BlocksScheme:
         code, graph = self._toolkit.code, job.graph
         if graph is None or not job.options.level or job.config.initial_layout is not None:
             return
-        if not job.routes_itself or not job.device.allows("reset"):
+        if not job.routes_itself or job.must_measure_last(plain.writer.ops):
             return
         if (homes := find_homes(code, graph, plain.count)) is None:
             return

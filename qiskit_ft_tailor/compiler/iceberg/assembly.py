@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby, zip_longest
+from typing import Literal
 
 from qiskit_ft_tailor.algebra.local_cliffords import AS_TURN, H
 from qiskit_ft_tailor.algebra.ops import (
@@ -30,6 +31,7 @@ from qiskit_ft_tailor.compiler.logical.program import (
     tree_gates,
 )
 from qiskit_ft_tailor.decoding.record import Parity
+from qiskit_ft_tailor.device.rules import measured_last
 from qiskit_ft_tailor.gadgets.rotations.parity_tree import ParityForest
 from qiskit_ft_tailor.gadgets.rotations.watch import Watch
 from qiskit_ft_tailor.gadgets.rotations.watch_order import opening_labels, run_watched
@@ -50,6 +52,8 @@ class ProtectionPlan:
         stitch: Write quarter turns by solve-and-stitch, which may take more ancillas for flags.
         searches: How many different runs of quarter turns to try resynthesising as one Clifford.
         avoids_swaps: Routing may swap two live qubits only as a last resort.
+        ancillas: What follows a check. Its ancilla is measured and then used again as it is, or
+            reset, or replaced by a fresh one; or it is shared with the later checks, unmeasured.
     """
 
     flags: bool = False
@@ -60,12 +64,14 @@ class ProtectionPlan:
     stitch: bool = False
     searches: int = 0
     avoids_swaps: bool = False
+    ancillas: Literal["reuse", "reset", "fresh", "shared"] = "reuse"
 
     def __str__(self) -> str:
         flags = "flags" if self.exact_cliffords else "light flags" if self.flags else "no flags"
         rounds = f"{self.rounds} round{'s' * (self.rounds != 1)}"
         rounds = "rounds at barriers" if self.rounds_at_barriers else rounds
-        return f"{flags}, {rounds}{', no swaps' * self.avoids_swaps}"
+        ancillas = f", {self.ancillas} ancillas" * (self.ancillas in ("fresh", "shared"))
+        return f"{flags}, {rounds}{ancillas}{', no swaps' * self.avoids_swaps}"
 
 
 @dataclass(frozen=True)
@@ -134,7 +140,9 @@ class _Assembler:
             self._read_out()
         else:
             self._close_watch()
-            self._read_ancillas()
+            self._read_ancillas(is_last=True)
+        if self.plan.ancillas in ("fresh", "shared"):
+            self._measure_last()
         return Assembly(
             self.ops,
             self.n,
@@ -144,6 +152,12 @@ class _Assembler:
             self.outputs,
             self.fixed,
         )
+
+    def _measure_last(self) -> None:
+        """The gates of ``fixed`` keep their order, and no ancilla's result is copied."""
+        gates = [i for i, op in enumerate(self.ops) if not isinstance(op, Measure | Reset)]
+        self.fixed = {new for new, old in enumerate(gates) if old in self.fixed}
+        self.ops, _, self.num_qubits = measured_last(self.ops, self.num_qubits)
 
     def _rotations(self, logical: Sequence[Rotation]) -> None:
         for rotation in self._written(logical):
@@ -197,7 +211,7 @@ class _Assembler:
             self._read_ancillas()
         for op in ops:
             if isinstance(op, Measure):
-                self.checks.append((self._measure(op.qubit),))
+                self._check(op.qubit)
                 self.num_qubits = max(self.num_qubits, op.qubit + 1)
             else:
                 self.fixed.add(len(self.ops))
@@ -261,9 +275,18 @@ class _Assembler:
         self.num_clbits += 1
         return self.num_clbits - 1
 
-    def _read_ancillas(self) -> None:
-        self.checks += [(self._measure(ancilla),) for ancilla in sorted(self.unread)]
-        self.unread.clear()
+    def _check(self, ancilla: int, is_last: bool = False) -> None:
+        """Read an ancilla that is |0> without faults, and leave it ready for its next use."""
+        if self.plan.ancillas == "shared" and not is_last:
+            self.unread.add(ancilla)
+            return
+        self.checks.append((self._measure(ancilla),))
+        self.ops += [Reset(ancilla)] * (self.plan.ancillas != "reuse" and not is_last)
+        self.unread.discard(ancilla)
+
+    def _read_ancillas(self, is_last: bool = False) -> None:
+        for ancilla in sorted(self.unread):
+            self._check(ancilla, is_last)
 
     def _close_watch(self, letter: int | None = None) -> None:
         """Close the watch on this stabilizer, or on the nearest one."""
@@ -336,13 +359,19 @@ class _Assembler:
 
     def _read_out(self) -> None:
         flag, guard = self.watch.flag, self.watch.guard
-        left, first = self._end_watch_on_z(), []
-        if left is not None:
+        left, first = None, []
+        if self.plan.ancillas == "shared":
+            self._close_watch()
+        elif (left := self._end_watch_on_z()) is not None:
             first.append(self._measure(flag))
-            self.checks.append((self._measure(guard),))
+            self.ops += [Reset(flag)] * (self.plan.ancillas != "reuse")
+            self._check(guard)
         self._close_watch(X)
-        # The flag is not reset, so it now adds the X syndrome to what it held.
-        self.checks += [(*first, self._measure(flag)), (self._measure(guard),)]
+        # A flag that is not reset now adds the X syndrome to what it held.
+        held = first if self.plan.ancillas == "reuse" else []
+        self.checks.append((*held, self._measure(flag)))
+        self.unread.remove(flag)
+        self._read_ancillas(is_last=True)
         clbit = [self._measure(qubit) for qubit in range(self.n)]
         if left is not None:
             self.checks.append((*first, *(clbit[qubit] for qubit in left)))

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 
+from qiskit_ft_tailor.algebra.ops import Reset
 from qiskit_ft_tailor.compiler.iceberg.assembly import Assembly, ProtectionPlan, assemble
 from qiskit_ft_tailor.compiler.iceberg.planning import (
     CostModel,
@@ -62,8 +63,10 @@ class _Builder:
             prune=options.level >= 2,
             turn_cost=_TURN_COST[options.protection],
         )
+        self._assemble = lru_cache(4)(partial(assemble, self.program))
         self.source = source_of(self.program.steps)
         names = job.device.gate_set().everywhere
+        names -= job.device.folded if job.logical.num_parameters else frozenset()
         self.native_rotation = bool(pair_gates(names, names).rotations)
         self.effort = min(1.0, _FULL_EFFORT / max(1, len(self.program.steps)))
         model = CostModel(self.program, job.noise.typical_strength(), self.native_rotation)
@@ -77,13 +80,15 @@ class _Builder:
         """Without calibration: the cost model's plans, by the rule of :func:`.rank_plan`."""
         options, bound = self.job.options, self.job.options.max_sampling_cost
         if bound is None and not self.job.is_sparse:
-            return [(self.plans[0], self.build(self.plans[0]))]
+            plan = self._fitted(self.plans[0])
+            if plan.ancillas != "shared":
+                return [(plan, self.build(plan))]
         # The model knows nothing of routing and cannot vouch for a bound, so ask the fault engine.
         plans = self.plans + self.fallbacks
         if options.rounds == "auto" and (self.effort > 0.2 or bound):
             shares = (3, 0) if bound else (0,)
             plans += [replace(plan, rounds=plan.rounds * s // 4) for plan in plans for s in shares]
-        built = self._trials(plans)
+        built = self._trials(list(map(self._fitted, plans)))
         bare = min(candidate.prediction.log_cost for _, candidate in built)
         return self._refined(built, lambda plan, found: rank_plan(options, plan, found, bare))
 
@@ -96,9 +101,14 @@ class _Builder:
                 bounds[plan] = self.unrouted(plan)
             return judge.rank(bounds[plan].prediction)
 
+        def best_form(plan: ProtectionPlan) -> ProtectionPlan:
+            first, *others = self._forms(plan)
+            return min([first, *others], key=rank) if others else first
+
         hopeful = []
         for plan in sorted(self.plans + self.fallbacks, key=lambda plan: plan.flags):
-            tried = [plan] if self.job.options.rounds != "auto" else self._with_rounds(plan, rank)
+            is_fixed = self.job.options.rounds != "auto"
+            tried = [best_form(plan)] if is_fixed else self._with_rounds(plan, best_form, rank)
             if judge.rival is not None:
                 tried = sorted(tried, key=rank)
             hopeful += [
@@ -111,13 +121,16 @@ class _Builder:
         return self._refined(self._trials(hopeful), lambda _, found: judge.rank(found))
 
     def _with_rounds(
-        self, plan: ProtectionPlan, rank: Callable[[ProtectionPlan], tuple[float, ...]]
+        self,
+        plan: ProtectionPlan,
+        form: Callable[[ProtectionPlan], ProtectionPlan],
+        rank: Callable[[ProtectionPlan], tuple[float, ...]],
     ) -> list[ProtectionPlan]:
         """The plan without rounds, and with as many as pay for their wait before routing."""
-        best = bare = replace(plan, rounds=0)
+        best = bare = form(replace(plan, rounds=0))
         if self.effort < 0.2:
-            return [bare] if self.judge.rival is not None and rank(bare)[0] else [bare, plan]
-        while rank(more := replace(plan, rounds=best.rounds * 3 // 2 + 1)) < rank(best):
+            return [bare] if self.judge.rival is not None and rank(bare)[0] else [bare, form(plan)]
+        while rank(more := form(replace(plan, rounds=best.rounds * 3 // 2 + 1))) < rank(best):
             best = more
         return [bare, best]
 
@@ -165,16 +178,35 @@ class _Builder:
         routed = Routed.in_place(assembly.ops, assembly.num_qubits)
         return Candidate(self.job, self._draft(plan, assembly, routed), is_bound=True)
 
+    def _fitted(self, plan: ProtectionPlan) -> ProtectionPlan:
+        """The plan, with the ancillas that the device's rules and size allow."""
+        job = self.job
+        if job.mid_circuit != "none" and (
+            job.device.allows("reset") or Reset not in map(type, self._assemble(plan).ops)
+        ):
+            return replace(plan, ancillas=job.mid_circuit)
+        fresh = replace(plan, ancillas="fresh")
+        fits = self._assemble(fresh).num_qubits <= job.room
+        return fresh if fits else replace(plan, ancillas="shared")
+
+    def _forms(self, plan: ProtectionPlan) -> list[ProtectionPlan]:
+        """Fresh ancillas compete on any device that has them, as they save the wait."""
+        fresh = replace(plan, ancillas="fresh")
+        fits = (
+            self.job.config.initial_layout is None
+            and self._assemble(fresh).num_qubits <= self.job.room
+        )
+        return list(dict.fromkeys([self._fitted(plan), *[fresh] * fits]))
+
     def _assembled(self, plan: ProtectionPlan) -> Assembly:
-        assembly = assemble(self.program, plan)
+        assembly = self._assemble(plan)
         n, ancillas = assembly.num_data, assembly.num_qubits - assembly.num_data
         self.job.check_width(
             n + ancillas,
             f"{n} for the [[{n}, {n - 2}, 2]] code and {ancillas} ancillas",
             lambda room: f"at most {max(0, (room - ancillas - 2) // 2 * 2)} logical qubits",
+            ancillas > 2 and plan.ancillas == "shared",
         )
-        cause = "A mid-circuit measurement or reset"
-        self.job.check_reset(assembly.ops, cause, "Measure at the end only")
         return assembly
 
     def _draft(self, plan: ProtectionPlan, assembly: Assembly, routed: Routed) -> Draft:

@@ -49,8 +49,10 @@ def logical_ops(logical: QuantumCircuit, config: PassManagerConfig) -> tuple[lis
                 "variables or stretches. Use measured bits for conditions, Parameters for angles, "
                 "and fixed durations for delays."
             )
-        if not _READABLE.issuperset(logical.count_ops()):
-            logical = _unroll(logical, config)
+        others = logical.count_ops().keys() - _READABLE
+        variants = {name for name in others if name.startswith(("measure_", "reset_"))}
+        if others - variants:
+            logical = _unroll(logical, config, variants)
             require(logical, "gates once unrolled", len(logical.data), MAX_GATES)
         if not logical.has_control_flow_op():
             return read_ops(logical, TOLERANCE), logical.num_qubits
@@ -60,12 +62,12 @@ def logical_ops(logical: QuantumCircuit, config: PassManagerConfig) -> tuple[lis
         raise TranspilerError(f"Cannot encode circuit {logical.name!r}. {error}") from None
 
 
-def _unroll(logical: QuantumCircuit, config: PassManagerConfig) -> QuantumCircuit:
+def _unroll(logical: QuantumCircuit, config: PassManagerConfig, kept: set[str]) -> QuantumCircuit:
     from qiskit.circuit.equivalence_library import SessionEquivalenceLibrary
 
     synthesis = HighLevelSynthesis(
         hls_config=config.hls_config,
-        basis_gates=sorted(_READABLE | CONTROL_FLOW_OP_NAMES),
+        basis_gates=sorted(_READABLE | CONTROL_FLOW_OP_NAMES | kept),
         equivalence_library=SessionEquivalenceLibrary,
         qubits_initially_zero=False,
     )

@@ -15,6 +15,7 @@ from qiskit.transpiler import (
 
 from qiskit_ft_tailor.algebra.ops import Rotation, is_clifford, is_link
 from qiskit_ft_tailor.compiler.job import Job
+from qiskit_ft_tailor.compiler.unencoded.bounds import FoldAngles
 from qiskit_ft_tailor.compiler.unencoded.cliffords import ResynthesiseCliffordBlocks
 from qiskit_ft_tailor.device.native_gates import DEFAULT_GATES, standard_gate
 from qiskit_ft_tailor.routing.wires import Routed
@@ -75,6 +76,15 @@ class Baseline:
             manager.init = _without(manager.init, _SPREADING) + blocks
             manager.translation = manager.translation + blocks + manager.translation
             manager.optimization = _without(manager.optimization, _SPREADING)
+        return self._within_bounds(manager)
+
+    def _within_bounds(self, manager: StagedPassManager) -> StagedPassManager:
+        """Qiskit folds no symbolic angle, and no number unless a provider has told it how."""
+        if self._job.device.folded:
+            fold = PassManager([FoldAngles(self._job.device)])
+            stages = manager.translation, manager.optimization
+            manager.translation, optimization = (_without(s, {"WrapAngles"}) for s in stages)
+            manager.optimization = optimization + fold + manager.translation
         return manager
 
     def _route_on_working_edges(
@@ -101,7 +111,7 @@ class Baseline:
             for item in wide.data
             if len(qubits := tuple(wide.find_bit(qubit).index for qubit in item.qubits)) == 2
         ):
-            manager = generate_preset_pass_manager(1, **self._options)
+            manager = self._within_bounds(generate_preset_pass_manager(1, **self._options))
             return _narrowed((manager.translation + manager.optimization).run(wide), places)
         return circuit
 

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from functools import partial
 
 from qiskit import QuantumCircuit
+from qiskit.transpiler import CircuitTooWideForTarget
 from qiskit.transpiler.passes import UnrollForLoops
 
-from qiskit_ft_tailor.algebra.ops import Barrier, Measure, Op, Reset, Rotation, qubits_of
+from qiskit_ft_tailor.algebra.ops import Measure, Op, Reset, Rotation
 from qiskit_ft_tailor.compiler.job import Job
 from qiskit_ft_tailor.compiler.judge import Judge
 from qiskit_ft_tailor.compiler.options import Options
@@ -15,7 +16,10 @@ from qiskit_ft_tailor.compiler.unencoded.baseline import Baseline, on_device
 from qiskit_ft_tailor.decoding.record import UNENCODED, Parity
 from qiskit_ft_tailor.device.lowering import lower
 from qiskit_ft_tailor.device.native_gates import DEFAULT_GATES
+from qiskit_ft_tailor.device.rules import measured_last
 from qiskit_ft_tailor.gadgets.rotations.parity_tree import ParityForest
+
+_MOST_GROWTH = 2
 
 
 class UnencodedScheme:
@@ -28,19 +32,28 @@ class UnencodedScheme:
         return [cls()] * options.may_stay_unencoded
 
     def candidates(self, job: Job, judge: Judge) -> list[Candidate]:
-        lacks_reset = not job.device.allows("reset") and Reset in map(type, job.ops)
-        is_plain = not (job.logical.has_control_flow_op() or lacks_reset)
-        baseline, found = Baseline(job), []
-        written = {op.clbit for op in job.ops if isinstance(op, Measure)}
-        outputs = [Parity((c,) * (c in written)) for c in range(job.logical.num_clbits)]
-        reading = job.num_qubits, len(outputs), (), outputs, source_of(job.ops)
-        for circuit, routed in baseline.attempts(job.logical if is_plain else _from_ops(job)):
-            write = partial(_written, baseline, circuit, routed.places)
-            found.append(Candidate(job, Draft(UNENCODED, "", routed, *reading, write=write)))
-        if len(found) == 1:
-            return [found[0].placed(judge)]
-        placed = (candidate.placed(judge) for candidate in found)
-        return [min(placed, key=lambda c: (c.uses_dead_parts, judge.rank(c.prediction)))]
+        must = job.must_measure_last(job.ops)
+        found = [_best(job, judge, must)]
+        if not must and job.device.is_calibrated:
+            # Measuring only at the end takes more qubits, and saves the wait.
+            _, _, width = measured_last(job.ops, job.num_qubits)
+            if job.num_qubits < width <= min(job.room, _MOST_GROWTH * job.num_qubits + 4):
+                found.append(_best(job, judge, True))
+        return sorted(found, key=lambda candidate: candidate.rank(judge))
+
+
+def _best(job: Job, judge: Judge, measures_last: bool) -> Candidate:
+    logical, moves = _acceptable(job, measures_last)
+    baseline, found = Baseline(job), []
+    form = "measured last" * (logical.num_qubits > job.num_qubits)
+    written = {op.clbit for op in job.ops if isinstance(op, Measure)}
+    outputs = [Parity((c,) * (c in written)) for c in range(job.logical.num_clbits)]
+    reading = job.num_qubits, len(outputs), (), outputs, source_of(job.ops)
+    for circuit, routed in baseline.attempts(logical):
+        write = partial(_written, baseline, circuit, routed.places)
+        draft = Draft(UNENCODED, form, routed.after(moves), *reading, write=write)
+        found.append(Candidate(job, draft).placed(judge))
+    return min(found, key=lambda candidate: candidate.rank(judge))
 
 
 def unencoded_circuit(job: Job) -> QuantumCircuit:
@@ -51,7 +64,7 @@ def unencoded_circuit(job: Job) -> QuantumCircuit:
     if job.logical.has_control_flow_op():
         circuit, routed = next(Baseline(job).attempts(UnrollForLoops()(job.logical)))
     else:
-        (best,) = UnencodedScheme().candidates(job, Judge())
+        best = UnencodedScheme().candidates(job, Judge())[0]
         routed = best.draft.routed
         circuit = QuantumCircuit(best.circuit.qubits, job.logical.clbits, *job.logical.cregs)
         circuit.compose(best.circuit, inplace=True)
@@ -67,18 +80,29 @@ def _written(
     return circuit if places is None or places == own else baseline.moved(circuit, places)
 
 
-def _from_ops(job: Job) -> QuantumCircuit:
-    """The circuit with its classical control deferred, and no reset of a qubit still in |0>."""
-    ops: list[Op] = []
-    forest, touched = ParityForest(ops), set[int]()
-    for op in job.ops:
+def _acceptable(job: Job, measures_last: bool) -> tuple[QuantumCircuit, list[int]]:
+    """The circuit as the device and the engine take it, and where that leaves each qubit."""
+    ops, moves, width = job.ops, list(range(job.num_qubits)), job.num_qubits
+    is_plain = not job.logical.has_control_flow_op() and not any(
+        name.startswith(("measure_", "reset_")) for name in job.logical.count_ops()
+    )
+    if measures_last:
+        ops, moves, width = measured_last(ops, width, width * (not job.measures))
+        is_plain &= width == job.num_qubits and Reset not in map(type, job.ops)
+    if is_plain:
+        return job.logical, moves
+    if width > job.room:
+        raise CircuitTooWideForTarget(
+            f"Circuit {job.logical.name!r} needs {width} qubits, even unencoded."
+        )
+    pairs: list[Op] = []
+    forest = ParityForest(pairs)
+    for op in ops:
         if isinstance(op, Rotation):
             forest.rotate(op)
             forest.unfold()
-        elif not isinstance(op, Reset) or op.qubit in touched:
-            ops.append(op)
-        if not isinstance(op, Barrier | Reset):
-            touched.update(qubits_of(op))
-    circuit = QuantumCircuit(job.num_qubits, job.logical.num_clbits)
-    lower(ops, circuit, DEFAULT_GATES, fence=False)
-    return circuit
+        else:
+            pairs.append(op)
+    circuit = QuantumCircuit(width, job.logical.num_clbits)
+    lower(pairs, circuit, DEFAULT_GATES, fence=False)
+    return circuit, moves
