@@ -11,6 +11,7 @@ from qiskit.transpiler import CircuitTooWideForTarget, PassManagerConfig, Transp
 from qiskit_ft_tailor.algebra.ops import Controlled, Measure, Op, Reset, Rotation
 from qiskit_ft_tailor.compiler.logical.intake import check_request, logical_ops
 from qiskit_ft_tailor.compiler.options import Options
+from qiskit_ft_tailor.device.native_gates import pair_gates
 from qiskit_ft_tailor.device.rules import mid_circuit_of
 from qiskit_ft_tailor.device.target import Device
 from qiskit_ft_tailor.faults.noise import Noise
@@ -51,6 +52,13 @@ class Job:
         #: Whether layout and routing are ours, and not a method that the user named.
         self.owns_layout = {config.layout_method, config.routing_method} <= {None, "ft_tailor"}
         self.routes_itself = self.is_sparse and self.owns_layout
+
+    @cached_property
+    def has_native_rotation(self) -> bool:
+        """Whether a two-qubit rotation is one gate, and not two."""
+        names = self.device.gate_set().everywhere
+        names -= self.device.folded if self.logical.num_parameters else frozenset()
+        return bool(pair_gates(names, names).rotations)
 
     @cached_property
     def placer(self) -> Placer | None:

@@ -14,7 +14,7 @@ Synthesis = Literal["auto", "solve_and_stitch"]
 Rounds = int | Literal["auto", "barriers"]
 
 #: The values of ``code`` that name a scheme, and not a code or a file.
-SCHEME_NAMES = ("auto", "iceberg")
+SCHEME_NAMES = ("auto", "iceberg", "pair")
 
 
 @dataclass(frozen=True)

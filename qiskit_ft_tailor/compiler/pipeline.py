@@ -9,6 +9,7 @@ from qiskit.transpiler import TranspilerError
 
 from qiskit_ft_tailor.algebra.gates import UnsupportedInstruction
 from qiskit_ft_tailor.compiler.blocks.scheme import BlocksScheme
+from qiskit_ft_tailor.compiler.hubs.scheme import HubScheme
 from qiskit_ft_tailor.compiler.iceberg.scheme import IcebergScheme
 from qiskit_ft_tailor.compiler.job import Job
 from qiskit_ft_tailor.compiler.judge import Judge
@@ -19,6 +20,7 @@ from qiskit_ft_tailor.compiler.unencoded.scheme import UnencodedScheme
 #: The cheapest come first, since each has to beat the best before it.
 SCHEMES: Sequence[type[Scheme]] = (
     UnencodedScheme,
+    HubScheme,
     IcebergScheme,
     BlocksScheme,
 )

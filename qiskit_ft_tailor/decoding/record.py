@@ -16,7 +16,7 @@ from qiskit_ft_tailor.codes.operators import CodeOperators
 METADATA_KEY = "ft_tailor"
 #: Version 1 is one Iceberg block, 2 is blocks of a CSS code, and 3 names its scheme.
 FORMAT_VERSION = 3
-ICEBERG, BLOCKS, UNENCODED = "iceberg", "blocks", "unencoded"
+ICEBERG, BLOCKS, HUBS, UNENCODED = "iceberg", "blocks", "hubs", "unencoded"
 #: The registers of an encoded circuit, before any layout.
 QUANTUM_REGISTER, CLASSICAL_REGISTER = "block", "ft"
 

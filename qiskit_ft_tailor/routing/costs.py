@@ -95,5 +95,4 @@ class Placer:
                 waiting += harm * (name in (RELAXATION, DEPHASING))
         # All the waiting is laid to the two-qubit gates, each by its duration.
         price = self._rates + self._steps * waiting / (sum(uses.values()) or 1)
-        on_edges = {pair: max(count, 1e-9) * price for pair, count in uses.items()}
-        return best_places(self._graph, on_nodes, on_edges)
+        return best_places(self._graph, on_nodes, uses, price)

@@ -18,19 +18,26 @@ _WORK = 12_000
 
 
 def best_places(
-    graph: Graph, on_nodes: Costs, on_edges: Mapping[tuple[int, int], Costs]
+    graph: Graph,
+    on_nodes: Costs,
+    links: Mapping[tuple[int, int], float],
+    on_edges: Costs,
+    footprints: NDArray[np.int64] | None = None,
 ) -> list[int] | None:
     """A node for each wire, or None if the search finds no room.
 
     Args:
         graph: The device.
         on_nodes: At [wire, node], the cost of that place. It is infinite where it is forbidden.
-        on_edges: For each pair of wires that needs an edge, its cost between each two nodes.
+        links: For each pair of wires that needs an edge, how often it pays that edge's cost.
+        on_edges: That cost, between each two nodes. It is symmetric.
+        footprints: Where nodes overlap: for each, a row of the qubits that it takes.
     """
     wires, size = on_nodes.shape
-    partners: list[dict[int, Costs]] = [{} for _ in range(wires)]
-    for (a, b), costs in on_edges.items():
-        partners[a][b], partners[b][a] = costs, costs.T
+    footprints = np.arange(size)[:, None] if footprints is None else footprints
+    partners: list[dict[int, float]] = [{} for _ in range(wires)]
+    for (a, b), count in links.items():
+        partners[a][b] = partners[b][a] = max(count, 1e-9)
     degrees = np.array([len(row) for row in graph.edges])
     # Short rows are filled with the node itself, which is taken whenever its row is read.
     neighbours = np.array(
@@ -38,7 +45,10 @@ def best_places(
         dtype=np.int64,
     )
     tags = np.random.default_rng(0).integers(2**63, size=(2, size))
-    places, taken = np.zeros((1, wires), dtype=np.int64), np.zeros((1, size), dtype=np.bool_)
+    places, taken = (
+        np.zeros((1, wires), dtype=np.int64),
+        np.zeros((1, footprints.max() + 1), np.bool_),
+    )
     totals, digests = np.zeros(1), np.zeros(1, dtype=np.int64)
     done: set[int] = set()
     for wire in _order(partners):
@@ -52,8 +62,10 @@ def best_places(
         )
         costs = totals[:, None] + on_nodes[wire][nodes]
         for other in anchors:
-            costs += partners[other][wire][places[:, other, None], nodes]
-        costs[np.take_along_axis(taken, nodes, 1) | (degrees[nodes] < len(partners[wire]))] = np.inf
+            costs += partners[other][wire] * on_edges[places[:, other, None], nodes]
+        costs[degrees[nodes] < len(partners[wire])] = np.inf
+        for qubits in footprints.T:
+            costs[np.take_along_axis(taken, qubits[nodes], 1)] = np.inf
         best = np.argsort(costs, axis=None, kind="stable")[: np.isfinite(costs).sum()]
         if not len(best):
             return None
@@ -67,11 +79,11 @@ def best_places(
         first = np.sort(np.unique(futures, return_index=True)[1])
         places, digests, totals = places[first], digests[first], costs.ravel()[best[first]]
         taken = taken[rows[first]]
-        taken[np.arange(len(first)), chosen[first]] = True
+        taken[np.arange(len(first))[:, None], footprints[chosen[first]]] = True
     return list(places[0].tolist())
 
 
-def _order(partners: list[dict[int, Costs]]) -> list[int]:
+def _order(partners: list[dict[int, float]]) -> list[int]:
     """Next is the wire with the most partners that are placed; among equals, the last one met."""
     waiting = {wire: (0, 0, len(own)) for wire, own in enumerate(partners)}
     order: list[int] = []

@@ -18,7 +18,6 @@ from qiskit_ft_tailor.compiler.logical.recovery import recover_program
 from qiskit_ft_tailor.compiler.options import Options
 from qiskit_ft_tailor.compiler.scheme import Candidate, Draft, Note, source_of
 from qiskit_ft_tailor.decoding.record import ICEBERG
-from qiskit_ft_tailor.device.native_gates import pair_gates
 from qiskit_ft_tailor.faults.spectrum import Prediction
 from qiskit_ft_tailor.routing.wires import Routed, on_wires
 
@@ -65,11 +64,8 @@ class _Builder:
         )
         self._assemble = lru_cache(4)(partial(assemble, self.program))
         self.source = source_of(self.program.steps)
-        names = job.device.gate_set().everywhere
-        names -= job.device.folded if job.logical.num_parameters else frozenset()
-        self.native_rotation = bool(pair_gates(names, names).rotations)
         self.effort = min(1.0, _FULL_EFFORT / max(1, len(self.program.steps)))
-        model = CostModel(self.program, job.noise.typical_strength(), self.native_rotation)
+        model = CostModel(self.program, job.noise.typical_strength(), job.has_native_rotation)
         self.plans = candidate_plans(options, model)
         if options.max_sampling_cost is not None and options.protection == "max":
             self.fallbacks = candidate_plans(replace(options, protection="none"), model)
@@ -167,7 +163,7 @@ class _Builder:
             routed = job.route_with_qiskit(assembly.ops, assembly.num_qubits)
         else:
             seed, layout = job.config.seed_transpiler or 0, job.config.initial_layout
-            style = self._beam(width), plan.avoids_swaps, self.native_rotation
+            style = self._beam(width), plan.avoids_swaps, job.has_native_rotation
             assembly, starts, ends = Tailor(job.graph, *style, seed, layout).route(assembly)
             routed = on_wires(assembly.ops, starts, ends)
         return Candidate(job, self._draft(plan, assembly, routed)).placed(self.judge)

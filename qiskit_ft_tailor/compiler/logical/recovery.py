@@ -1,6 +1,6 @@
 """Recovering a :class:`.Program` from a logical circuit's gates."""
 
-from collections.abc import Iterator, Sequence, Set
+from collections.abc import Callable, Iterator, Sequence, Set
 from dataclasses import dataclass
 
 from qiskit_ft_tailor.algebra.ops import (
@@ -8,7 +8,9 @@ from qiskit_ft_tailor.algebra.ops import (
     Measure,
     Op,
     Reset,
+    Rotation,
     Swap,
+    is_clifford,
     is_full_barrier,
     qubits_of,
     relabel,
@@ -37,22 +39,40 @@ def recover_program(
         prune: Whether to drop numeric rotations that cannot change the results.
         turn_cost: The price of an added quarter turn, in two-qubit gates.
     """
+
+    def rewrite(search: _Search) -> tuple[list[Step], list[Readout]]:
+        choice = search.best(turn_cost)
+        steps, readouts = choice.rewrite()
+        return merge_rotations(steps) if choice.adds_turns else steps, readouts
+
+    return _by_segment(ops, num_qubits, num_clbits, prune, rewrite)
+
+
+def plain_program(ops: Sequence[Op], num_qubits: int, num_clbits: int, *, prune: bool) -> Program:
+    """The circuit as light rotations, for no code in particular. Any Clifford may be a ``Local``."""
+    return _by_segment(ops, num_qubits, num_clbits, prune, _Search.lightest)
+
+
+def _by_segment(
+    ops: Sequence[Op],
+    num_qubits: int,
+    num_clbits: int,
+    prune: bool,
+    rewrite: Callable[["_Search"], tuple[list[Step], list[Readout]]],
+) -> Program:
     ops, ends_at = _relabel_swaps(ops, num_qubits)
     measures = any(isinstance(op, Measure) for op in ops)
     ops, final = _split_final_measurements(ops) if measures else (ops, [])
-    whole = Barrier(tuple(range(num_qubits)))
     segments = list(_segments(ops, num_qubits))
     if not measures:
-        segments[-1].append(whole)
+        segments[-1].append(Barrier(tuple(range(num_qubits))))
 
     steps: list[Step] = []
     readouts: list[Readout] = []
     for i, segment in enumerate(segments):
         reads = final if measures and i == len(segments) - 1 else None
-        search = _Search(respell(segment), num_qubits, reads, i == 0, prune, turn_cost)
-        choice = search.best()
-        rewritten, readouts = choice.rewrite()
-        steps += merge_rotations(rewritten) if choice.adds_turns else rewritten
+        rewritten, readouts = rewrite(_Search(respell(segment), num_qubits, reads, i == 0, prune))
+        steps += rewritten
     if not measures:
         steps.pop()
     return Program(steps, readouts, ends_at, num_clbits, measures)
@@ -67,25 +87,34 @@ class _Search:
     measurements: Sequence[Measure] | None
     from_zero: bool
     prune: bool
-    turn_cost: float
 
-    def best(self) -> BasisChoice:
-        tail = frozenset() if self.measurements is None else classical_tail(self.ops)
+    def best(self, turn_cost: float) -> BasisChoice:
         found: list[BasisChoice] = []
-        limit = float("inf")
-        for postponed in dict.fromkeys(
-            choice | tail for choice in postponement_choices(self.ops, self.num_qubits)
-        ):
-            extraction = self._extract(postponed, limit)
-            if extraction is None:
-                continue
-            limit = min(limit, _PATIENCE * extraction.size)
-            for choice in self._bases(extraction):
+        for steps, readouts in self._extractions():
+            for choice in self._bases(steps, readouts, turn_cost):
                 choice.optimise()
                 found.append(choice)
                 if choice.is_ideal:
                     break
         return min(found, key=lambda choice: choice.cost)
+
+    def lightest(self) -> tuple[list[Step], list[Readout]]:
+        def entanglers(step: Step) -> int:
+            weight = len(step.qubits) if isinstance(step, Rotation) else 1
+            return max(0, 2 * weight - 2 - (isinstance(step, Rotation) and is_clifford(step)))
+
+        return min(self._extractions(), key=lambda found: sum(map(entanglers, found[0])))
+
+    def _extractions(self) -> Iterator[tuple[list[Step], list[Readout]]]:
+        tail = frozenset() if self.measurements is None else classical_tail(self.ops)
+        limit = float("inf")
+        for postponed in dict.fromkeys(
+            choice | tail for choice in postponement_choices(self.ops, self.num_qubits)
+        ):
+            if (extraction := self._extract(postponed, limit)) is not None:
+                limit = min(limit, _PATIENCE * extraction.size)
+                reads = [] if self.measurements is None else extraction.read_out(self.measurements)
+                yield extract_locals(shorten_runs(merge_rotations(extraction.steps))), reads
 
     def _extract(self, postponed: Set[int], limit: float) -> Extraction | None:
         extraction = Extraction(self.num_qubits, from_zero=self.from_zero, prune=self.prune)
@@ -95,10 +124,9 @@ class _Search:
                 return None
         return extraction
 
-    def _bases(self, extraction: Extraction) -> list[BasisChoice]:
-        readouts = [] if self.measurements is None else extraction.read_out(self.measurements)
-        steps = extract_locals(shorten_runs(merge_rotations(extraction.steps)))
-
+    def _bases(
+        self, steps: list[Step], readouts: list[Readout], turn_cost: float
+    ) -> list[BasisChoice]:
         def start(hadamard: bool) -> BasisChoice:
             return BasisChoice(
                 steps,
@@ -106,7 +134,7 @@ class _Search:
                 block_size(self.num_qubits),
                 hadamard=hadamard,
                 from_zero=self.from_zero,
-                turn_cost=self.turn_cost,
+                turn_cost=turn_cost,
             )
 
         plain = start(False)

@@ -1,0 +1,1 @@
+"""Hub codes: small checks beside the data, shaped to the circuit and the device."""
