@@ -1,11 +1,15 @@
-"""Measure every figure in docs/figures.md again, and redraw its images."""
+"""Run the benchmarks at their default sizes, and write the tables and images of docs/figures.md."""
 
 import argparse
 import os
+import shutil
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
+
+from benchmarks import tables
 
 ROOT = Path(__file__).parent.parent
 DRAWN = {
@@ -14,7 +18,7 @@ DRAWN = {
     "preparation_noise": "preparation",
     "merged": "merged",
 }
-SHARED = {"__init__", "__main__", "circuits", "molecules"}
+SHARED = {"__init__", "__main__", "circuits", "molecules", "tables"}
 NAMES = sorted({path.stem for path in Path(__file__).parent.glob("*.py")} - SHARED)
 
 
@@ -25,6 +29,22 @@ def arguments(name, images):
     return ["--table", str(table.resolve())] if name == "preparation" and table.exists() else []
 
 
+def run(command, page, images, drafts):
+    """Whether the command succeeded. Only then are its drafts moved to the page and the images."""
+    if subprocess.call(command, cwd=ROOT, env=os.environ | {tables.DRAFTS: str(drafts)}):
+        return False
+    if page:
+        texts = {path.stem: path.read_text(encoding="utf-8") for path in drafts.glob("*.md")}
+        try:
+            tables.write(texts, page)
+        except ValueError as error:
+            print(error, file=sys.stderr)
+            return False
+    for image in drafts.glob("*.png"):
+        shutil.copyfile(image, images / image.name)
+    return True
+
+
 def main():
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", help=f"some of {', '.join(NAMES)}; all by default")
@@ -32,13 +52,24 @@ def main():
     args = parser.parse_args()
     if unknown := set(args.names).difference(NAMES):
         parser.error(f"there is no benchmark {min(unknown)}")
+    if not args.images.is_dir():
+        parser.error(f"there is no folder {args.images}")
     failed = []
     for name in args.names or NAMES:
         print(f"\n## {name}\n", flush=True)
-        start, own = time.monotonic(), arguments(name, args.images.resolve())
-        if subprocess.call([sys.executable, "-m", f"benchmarks.{name}", *own], cwd=ROOT):
-            failed.append(name)
-        print(f"\n({time.monotonic() - start:.0f} s)", flush=True)
+        start, page = time.monotonic(), tables.PAGE
+        with tempfile.TemporaryDirectory() as folder:
+            own = arguments(name, Path(folder))
+            if name == "preparation" and not own:
+                print(
+                    "The page keeps its table, which needs the codes in FT_TAILOR_DATA.\n",
+                    flush=True,
+                )
+                page = None
+            command = [sys.executable, "-m", f"benchmarks.{name}", *own]
+            if not run(command, page, args.images, Path(folder)):
+                failed.append(name)
+        print(f"({time.monotonic() - start:.0f} s)", flush=True)
     if failed:
         raise SystemExit(f"Failed: {', '.join(failed)}")
 

@@ -9,6 +9,7 @@ from qiskit import QuantumCircuit
 
 from benchmarks.circuits import mirrored
 from benchmarks.preparation import named
+from benchmarks.tables import Table
 from qiskit_ft_tailor import certify, decode, generate_ft_pass_manager, to_stim
 from qiskit_ft_tailor.gadgets.gadget import count_two_qubit_gates
 from tests.oracles import as_bit_array
@@ -19,6 +20,9 @@ STRENGTHS = {
     "color_17": (5e-4, 7e-4, 1e-3, 1.4e-3),
 }
 BATCH = 100_000
+TABLE = Table(
+    "blocks", "code", "qubits", "two-qubit gates", "distance", "error", "acceptance", "slope"
+)
 
 
 def clifford_circuit(size, gates, seed=1):
@@ -40,14 +44,7 @@ def sample(physical, p, errors, most_shots):
     return wrong, accepted, shots
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--errors", type=int, default=200, help="to collect at each point")
-    parser.add_argument("--max-shots", type=int, default=20_000_000)
-    args = parser.parse_args()
-    logical = mirrored(clifford_circuit(3, 5, seed=3))
-    print("| code | qubits | two-qubit gates | distance | error | acceptance | slope |")
-    print("|---" * 7 + "|")
+def rows(logical, args):
     for name, strengths in STRENGTHS.items():
         physical = generate_ft_pass_manager(code=named(name), protection="max").run(logical)
         runs = {p: sample(physical, p, args.errors, args.max_shots) for p in strengths}
@@ -57,11 +54,17 @@ def main():
         )
         bad, kept, shots = runs[1e-3]
         gates = count_two_qubit_gates(physical)
-        print(
-            f"| {name} | {physical.num_qubits} | {gates} | {certify(physical).distance} | "
-            f"{bad / kept:.1e} | {kept / shots:.2f} | {slope:.2f} ± {spread[0, 0] ** 0.5:.2f} |",
-            flush=True,
-        )
+        cells = name, physical.num_qubits, gates, certify(physical).distance, f"{bad / kept:.1e}"
+        yield *cells, f"{kept / shots:.2f}", f"{slope:.2f} ± {spread[0, 0] ** 0.5:.2f}"
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--errors", type=int, default=200, help="to collect at each point")
+    parser.add_argument("--max-shots", type=int, default=20_000_000)
+    args = parser.parse_args()
+    logical = mirrored(clifford_circuit(3, 5, seed=3))
+    TABLE.show(rows(logical, args))
 
     manager, seconds = generate_ft_pass_manager(code="steane", protection="max"), []
     manager.run(logical)
@@ -70,7 +73,7 @@ def main():
         start = time.perf_counter()
         manager.run(large)
         seconds.append(time.perf_counter() - start)
-    print(f"\n100 Steane blocks: {seconds[0]:.1f} s for 3000 gates, {seconds[1]:.1f} s for 30,000")
+    print(f"100 Steane blocks: {seconds[0]:.1f} s for 3000 gates, {seconds[1]:.1f} s for 30,000")
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ from qiskit.quantum_info import random_clifford
 from qiskit.transpiler import CouplingMap
 from qiskit.transpiler.passes import LayoutTransformation
 
+from benchmarks.tables import Table
 from qiskit_ft_tailor import (
     CSSCode,
     StabilizerCode,
@@ -19,6 +20,7 @@ from qiskit_ft_tailor.gadgets.gadget import count_two_qubit_gates
 
 SQUARE = StabilizerCode(["XXXX", "ZZZZ"], ["IIXX", "IXIX"], ["IZIZ", "IIZZ"])
 CUBE = CouplingMap([(a, a ^ bit) for a in range(8) for bit in (1, 2, 4)])
+TABLE = Table("cliffords", "case", "Qiskit", "first circuit", "ours", "time")
 
 
 def twisted_toric():
@@ -91,11 +93,7 @@ def through_qiskit(code, logical, coupling_map):
     return count_two_qubit_gates(routed) + 3 * swaps
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--scale", type=float, default=1, help="of each case's timeout")
-    scale = parser.parse_args().scale
-    print("| case | Qiskit | first circuit | ours | time |\n" + "|---" * 5 + "|")
+def rows(scale):
     for name, code, logical, coupling_map, timeout in cases():
         cells = [name, through_qiskit(code, logical, coupling_map)]
         for seconds in (0, timeout * scale):
@@ -106,8 +104,15 @@ def main():
                 cells += [f"{gadget.two_qubit_gates}{' (optimal)' * gadget.optimal}", spent]
             else:
                 cells.append(f"{gadget.two_qubit_gates} ({spent})")
-        print("| " + " | ".join(map(str, cells)) + " |", flush=True)
-    print("\nFlagged H on [[8,3,2]], all-to-all:")
+        yield cells
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--scale", type=float, default=1, help="of each case's timeout")
+    scale = parser.parse_args().scale
+    TABLE.show(rows(scale))
+    print("Flagged H on [[8,3,2]], all-to-all:")
     for count in (1, 2, 3):
         logical = gate(3, "h", range(count))
         gadget = synthesize_logical(

@@ -10,6 +10,7 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import random_clifford
 from qiskit.transpiler import CouplingMap
 
+from benchmarks.tables import Table
 from qiskit_ft_tailor import (
     CircuitDesign,
     certify,
@@ -27,6 +28,11 @@ from tests.gadgets.flag_checks import is_flagged, measures
 from tests.oracles import sample_error, two_qubit_gates
 
 LIMIT = 120
+SOLVERS = Table("design.solvers", "problem", "CaDiCaL", "Z3", "no folding", "all faults at once")
+MEASUREMENTS = Table(
+    "design.measurements", "weight", "v", "all-to-all", "first answer after", "5x5 grid"
+)
+ROUNDS = Table("design.rounds", "code", "map", "Steane's rounds, Sabre", "default")
 
 
 def surface_round(size):
@@ -98,17 +104,15 @@ def timed(design, depth, formula=Formula, eager=False):
 
 
 def encodings():
-    print("| problem | CaDiCaL | Z3 | no folding | all faults at once |\n|---|---|---|---|---|")
     for name, (design, depth) in CASES.items():
         cells = [timed(design, depth), timed(design, depth, SmtFormula)]
         with unfolded():
             cells.append(timed(design, depth))
         cells.append(timed(design, depth, eager=True) if "flag" in name else "")
-        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+        yield name, *cells
 
 
 def measurements():
-    print("\n| weight | v | all-to-all | first answer after | 5x5 grid |\n|---|---|---|---|---|")
     for weight, faults in ((4, 1), (6, 2), (8, 2), (8, 3)):
         start, cells = time.perf_counter(), []
         flagged_measurement("X" * weight, faults=faults, timeout=0)
@@ -118,11 +122,10 @@ def measurements():
             arguments = gadget.circuit, [stim.PauliString("X" * weight)], gadget.parities
             assert measures(*arguments) and is_flagged(*arguments, faults)
             cells.append(f"{gadget.two_qubit_gates}{' (optimal)' * gadget.optimal}")
-        print(f"| {weight} | {faults} | {cells[0]} | {first:.2f} s | {cells[1]} |", flush=True)
+        yield weight, faults, cells[0], f"{first:.2f} s", cells[1]
 
 
 def rounds():
-    print("\n| code | map | Steane's rounds, Sabre | default |\n|---|---|---|---|")
     logical = QuantumCircuit(1)
     logical.measure_all()
     warnings.simplefilter("ignore")
@@ -140,10 +143,10 @@ def rounds():
             acceptance = sample_error(physical, 0.001, 100_000)[1]
             gates, distance = two_qubit_gates(physical), certify(physical).distance.faults
             cells.append(f"{gates} / {distance} / {acceptance:.2f}")
-        print(f"| {name} [[{code.n}, 1]] | {label} | {' | '.join(cells)} |", flush=True)
+        yield f"{name} [[{code.n}, 1]]", label, *cells
 
 
 if __name__ == "__main__":
-    encodings()
-    measurements()
-    rounds()
+    SOLVERS.show(encodings())
+    MEASUREMENTS.show(measurements())
+    ROUNDS.show(rounds())

@@ -5,6 +5,7 @@ import argparse
 from qiskit import transpile
 
 from benchmarks.circuits import bind_clifford, reference_circuits
+from benchmarks.tables import Table
 from qiskit_ft_tailor import certify, generate_ft_pass_manager, to_stim
 from qiskit_ft_tailor.faults.certificate import certify_claim
 from qiskit_ft_tailor.faults.noise import Noise
@@ -13,6 +14,7 @@ from qiskit_ft_tailor.faults.sweep import Claim
 
 CZ_BASIS = ["cz", "rz", "sx", "x"]
 COLUMNS = ("unencoded", "textbook", "ft_tailor")
+TABLE = Table("headline", "circuit", *COLUMNS, "floor", "gain")
 
 
 def sample(noisy, shots):
@@ -58,6 +60,12 @@ def rows(p, shots):
         yield f"{name}, cz basis", cells, None
 
 
+def formatted(name, cells, floor):
+    texts = [f"{cells[0][0]:.1f} / {cells[0][1]:.3f}"]
+    texts += [f"{c1:.1f} / {error:.4f} / {kept:.2f}" for c1, error, kept in cells[1:]]
+    return name, *texts, f"{floor:.1f}" if floor else "", f"{cells[0][1] / cells[2][1]:.1f}x"
+
+
 def plot(results, p, path):
     from matplotlib.figure import Figure
 
@@ -91,13 +99,8 @@ def main():
     parser.add_argument("--plot", help="where to save the figure")
     args = parser.parse_args()
     print("Cells: c1 / logical error / acceptance\n")
-    print("| circuit | " + " | ".join(COLUMNS) + " | floor | gain |\n" + "|---" * 6 + "|")
     results = list(rows(args.p, args.shots))
-    for name, cells, floor in results:
-        texts = [f"{cells[0][0]:.1f} / {cells[0][1]:.3f}"]
-        texts += [f"{c1:.1f} / {error:.4f} / {kept:.2f}" for c1, error, kept in cells[1:]]
-        texts += [f"{floor:.1f}" if floor else "", f"{cells[0][1] / cells[2][1]:.1f}x"]
-        print(f"| {name} | " + " | ".join(texts) + " |")
+    TABLE.show(formatted(*result) for result in results)
     if args.plot:
         plot([result for result in results if result[2]], args.p, args.plot)
 

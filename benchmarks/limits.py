@@ -1,5 +1,6 @@
 """What the largest circuits cost, on Linux. Each case has a process, and so a peak, of its own."""
 
+import json
 import resource
 import subprocess
 import sys
@@ -7,7 +8,10 @@ import sys
 from qiskit import qasm2, qasm3
 
 from benchmarks.speed import best_time, encode, ising
+from benchmarks.tables import Table
 from qiskit_ft_tailor import certify
+
+TABLE = Table("limits", "case", "time", "peak memory")
 
 
 def encoding():
@@ -37,8 +41,7 @@ if __name__ == "__main__":
     if sys.argv[1:]:
         name, seconds = CASES[sys.argv[1]]()
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-        print(f"| {name} | {seconds:.2f} s | {peak:.1f} GiB |")
+        print(json.dumps([name, f"{seconds:.2f} s", f"{peak:.1f} GiB"]))
     else:
-        print("| case | time | peak memory |\n|---|---|---|", flush=True)
-        for case in CASES:
-            subprocess.run([sys.executable, "-m", "benchmarks.limits", case], check=True)
+        command = [sys.executable, "-m", "benchmarks.limits"]
+        TABLE.show(json.loads(subprocess.check_output([*command, case])) for case in CASES)

@@ -7,6 +7,7 @@ from itertools import pairwise
 import rustworkx as rx
 import stim
 
+from benchmarks.tables import Table
 from qiskit_ft_tailor import flagged_measurement, get_code, prepare_magic_state
 from qiskit_ft_tailor.algebra.paulis import PackedPauli, X
 from qiskit_ft_tailor.codes import lattices
@@ -19,6 +20,8 @@ from qiskit_ft_tailor.gadgets.magic.protocol import colour_problems
 from qiskit_ft_tailor.solvers.deadline import Deadline
 from qiskit_ft_tailor.solvers.sat import Formula
 from tests.gadgets.flag_checks import is_flagged, measures
+
+TABLE = Table("magic", "circuits", "data + ancillas", "CNOT depths", "result", "time")
 
 
 def colour_only(size, faults):
@@ -99,10 +102,7 @@ def design(name, plan, problems, depths):
     assert rx.is_planar(graph) and all(graph.degree(node) <= 3 for node in graph.node_indices())
     verdict = {True: "found", False: "none", None: "timed out"}[outcome]
     n, layers = problems[0].n, ", ".join(map(str, depths))
-    print(
-        f"| {name} | {n} + {len(plan.points) - n} | {layers} | {verdict} | {taken:.1f} s |",
-        flush=True,
-    )
+    return name, f"{n} + {len(plan.points) - n}", layers, verdict, f"{taken:.1f} s"
 
 
 def two_flags():
@@ -116,22 +116,22 @@ def two_flags():
         with Instance([face], [8], Formula(), Reporter(to_stderr)) as instance:
             assert instance.solve(Deadline())
         check_in_stim(face, *instance.found)
-    print(f"| d = 5, 2-flag: ED | 19 + 42 | 8 | found | {time.monotonic() - start:.1f} s |")
+    qubits = f"{detection.n} + {len(plan.points) - detection.n}"
+    yield "d = 5, 2-flag: ED", qubits, 8, "found", f"{time.monotonic() - start:.1f} s"
     start = time.monotonic()
     gadget = flagged_measurement("X" * 19, faults=2, coupling_map=magic.coupling_map, timeout=60)
     arguments = gadget.circuit, [stim.PauliString("X" * 19)], gadget.parities
     assert measures(*arguments) and is_flagged(*arguments, 2)
     depth, taken = gadget.circuit.depth(lambda item: item.name == "cx"), time.monotonic() - start
-    print(f"| d = 5, 2-flag: H, routed | 19 + 42 | {depth} | found | {taken:.1f} s |")
+    yield "d = 5, 2-flag: H, routed", qubits, depth, "found", f"{taken:.1f} s"
 
 
-def main():
-    print("| circuits | data + ancillas | CNOT depths | result | time |\n|---|---|---|---|---|")
-    design("d = 3: H, ED", *colour_only(3, 1), (6, 4))
-    design("d = 5: H, ED", *colour_only(5, 1), (10, 6))
-    design("d = 5: H, ED, merged X, merged Z", *with_merged_code(5), (14, 6, 9, 9))
-    two_flags()
+def rows():
+    yield design("d = 3: H, ED", *colour_only(3, 1), (6, 4))
+    yield design("d = 5: H, ED", *colour_only(5, 1), (10, 6))
+    yield design("d = 5: H, ED, merged X, merged Z", *with_merged_code(5), (14, 6, 9, 9))
+    yield from two_flags()
 
 
 if __name__ == "__main__":
-    main()
+    TABLE.show(rows())

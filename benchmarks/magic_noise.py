@@ -7,11 +7,13 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.library import SetDensityMatrix
 from qiskit_aer.noise import depolarizing_error
 
+from benchmarks.tables import Table
 from qiskit_ft_tailor import prepare_magic_state
 from tests.gadgets.magic_checks import ORTHOGONAL, correctable_states
 from tests.oracles import listing
 
 STRENGTHS = (0.0005, 0.001, 0.002)
+TABLE = Table("magic_noise", "p", "acceptance", "infidelity", "over p^2")
 
 
 def narrow_order(circuit, tries=1000):
@@ -114,12 +116,14 @@ class Unchecked(DensityMatrix):
 def main():
     magic = prepare_magic_state(3)
     items, errors = narrow_order(magic.circuit), []
-    print("| p | acceptance | infidelity | over p^2 |\n|---|---|---|---|")
-    for p in STRENGTHS:
+
+    def row(p):
         acceptance, error = run_in_aer(magic, items, p)
         errors.append(error)
-        print(f"| {p} | {acceptance:.3f} | {error:.2e} | {error / p**2:.1f} |", flush=True)
-    print(f"\nFitted slope: {np.polyfit(np.log(STRENGTHS), np.log(errors), 1)[0]:.3f}")
+        return p, f"{acceptance:.3f}", f"{error:.2e}", f"{error / p**2:.1f}"
+
+    TABLE.show(map(row, STRENGTHS))
+    print(f"Fitted slope: {np.polyfit(np.log(STRENGTHS), np.log(errors), 1)[0]:.3f}")
 
 
 if __name__ == "__main__":

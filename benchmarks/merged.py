@@ -8,11 +8,16 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import curve_fit
 
+from benchmarks.tables import Table
 from qiskit_ft_tailor import MergedDecoder, get_code
 
 SIZES = (5, 7, 9, 11, 13)
 RATES = (0.03, 0.04, 0.05, 0.065, 0.08, 0.1, 0.115, 0.13, 0.145, 0.16, 0.18)
 PAPER = {"X": 0.3441, "Z": 0.6857}
+THRESHOLDS = Table(
+    "merged.thresholds", "decoder", "threshold, X", "threshold, Z", "c, X", "c, Z", "shots a second"
+)
+WEIGHTS = Table("merged.weights", "L", "paper, X", "paper, Z", "ours, X", "ours, Z")
 
 
 class Experiment:
@@ -133,13 +138,8 @@ def plot(tables, path):
     figure.savefig(path, dpi=110)
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--plot", help="where to save the figure")
-    args = parser.parse_args()
-    experiments, tables = {size: Experiment(size) for size in (3, *SIZES)}, {}
-    print("| decoder | threshold, X | threshold, Z | c, X | c, Z | shots a second |")
-    print("|---|---|---|---|---|---|")
+def decoder_rows(experiments, tables):
+    """The rows of the table; each decoder's samples are left in ``tables``."""
     for name, build in DECODERS.items():
         sizes = (9,) if name == "BP-OSD" else SIZES
         tables[name] = table = {
@@ -157,8 +157,26 @@ def main():
         start = time.perf_counter()
         decode(syndromes)
         speed = len(syndromes) / (time.perf_counter() - start)
-        print(f"| {name} | {' | '.join(fits)} | {speed:,.0f} |", flush=True)
-    print(f"| Table III | about 0.13 | about 0.13 | {PAPER['X']:.2f} | {PAPER['Z']:.2f} | |\n")
+        yield name, *fits, f"{speed:,.0f}"
+    yield "Table III", "about 0.13", "about 0.13", f"{PAPER['X']:.2f}", f"{PAPER['Z']:.2f}", ""
+
+
+def weight_rows(experiments):
+    for size, most in ((3, (3, 3)), (5, (5, 4)), (7, (4, 3))):
+        cells, experiment = [], experiments[size]
+        for p, limit in zip((None, 0.05), most, strict=True):
+            decoder = MergedDecoder(experiment.code, depolarizing=p)
+            found = (corrected_up_to(experiment, decoder, part, limit) for part in (0, 1))
+            cells += [f"{weight}{' or more' * (weight == limit)}" for weight in found]
+        yield size, *cells
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--plot", help="where to save the figure")
+    args = parser.parse_args()
+    experiments, tables = {size: Experiment(size) for size in (3, *SIZES)}, {}
+    THRESHOLDS.show(decoder_rows(experiments, tables))
     for name, table in tables.items():
         *failures, shots = table[9, 0.05]
         print(
@@ -166,15 +184,8 @@ def main():
         )
     if args.plot:
         plot(tables, args.plot)
-
-    print("\n| L | paper, X | paper, Z | ours, X | ours, Z |\n" + "|---" * 5 + "|")
-    for size, most in ((3, (3, 3)), (5, (5, 4)), (7, (4, 3))):
-        cells, experiment = [], experiments[size]
-        for p, limit in zip((None, 0.05), most, strict=True):
-            decoder = MergedDecoder(experiment.code, depolarizing=p)
-            found = (corrected_up_to(experiment, decoder, part, limit) for part in (0, 1))
-            cells += [f"{weight}{' or more' * (weight == limit)}" for weight in found]
-        print(f"| {size} | {' | '.join(cells)} |", flush=True)
+    print()
+    WEIGHTS.show(weight_rows(experiments))
 
 
 if __name__ == "__main__":

@@ -7,12 +7,14 @@ import time
 import numpy as np
 
 from benchmarks.preparation import SECONDS, named
+from benchmarks.tables import Table
 from qiskit_ft_tailor import prepare_state
 from tests.gadgets.strict import fewest_harmful_faults, prepares
 from tests.oracles import two_qubit_gates
 
 CODES = ("steane", "surface_3", "hamming", "carbon", "color_17", "color_19", "surface_5")
 LIMIT = 300
+TABLE = Table("mqt_qecc", "code", "t", "MQT QECC", "ours, in 2 s", "ours, in 20 or 60 s")
 
 
 def theirs(key):
@@ -33,11 +35,7 @@ def cell(code, circuit, seconds, t):
     return f"{two_qubit_gates(circuit)} ({seconds:.1f} s{'' if holds else ', not strict'})"
 
 
-def main():
-    if not importlib.util.find_spec("mqt") or not importlib.util.find_spec("mqt.qecc"):
-        print("MQT QECC is not installed. To compare with it: pip install mqt.qecc")
-        return
-    print("| code | t | MQT QECC | ours, in 2 s | ours, in 20 or 60 s |\n" + "|---" * 5 + "|")
+def rows():
     for key in CODES:
         code = named(key)
         t = max(1, (code.distance - 1) // 2)
@@ -50,7 +48,14 @@ def main():
             start = time.perf_counter()
             circuit = prepare_state(code, timeout=seconds, executor=1).circuit
             cells.append(cell(code, circuit, time.perf_counter() - start, t))
-        print(f"| {key} | {t} | {' | '.join(cells)} |", flush=True)
+        yield key, t, *cells
+
+
+def main():
+    if not importlib.util.find_spec("mqt") or not importlib.util.find_spec("mqt.qecc"):
+        print("MQT QECC is not installed. To compare with it: pip install mqt.qecc")
+        return
+    TABLE.show(rows())
 
 
 if __name__ == "__main__":

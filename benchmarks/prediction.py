@@ -3,6 +3,7 @@
 from qiskit.transpiler import CouplingMap
 
 from benchmarks.circuits import bind_clifford, reference_circuits
+from benchmarks.tables import Table
 from qiskit_ft_tailor import certify, generate_ft_pass_manager
 from tests.oracles import CZ_BASIS, sample_error
 
@@ -12,10 +13,10 @@ DEVICES = {
     "7x7 grid": {"basis_gates": CZ_BASIS, "coupling_map": CouplingMap.from_grid(7, 7)},
     "heavy-hex": {"basis_gates": CZ_BASIS, "coupling_map": CouplingMap.from_heavy_hex(5)},
 }
+TABLE = Table("prediction", "circuit", *DEVICES)
 
 
-def main():
-    print("| circuit | " + " | ".join(DEVICES) + " |\n" + "|---" * (len(DEVICES) + 1) + "|")
+def rows():
     for name, logical in reference_circuits().items():
         cells = []
         for device in DEVICES.values():
@@ -29,8 +30,8 @@ def main():
                 certify(physical).predicted_error,
             )
             cells.append(" / ".join(f"{error / sampled:.2f}" for error in predicted))
-        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+        yield name, *cells
 
 
 if __name__ == "__main__":
-    main()
+    TABLE.show(rows())

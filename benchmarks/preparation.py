@@ -8,6 +8,7 @@ from pathlib import Path
 
 from qiskit import qpy
 
+from benchmarks.tables import Table
 from qiskit_ft_tailor import CSSCode, get_code, prepare_state
 from tests.gadgets.strict import fewest_harmful_faults, prepares
 
@@ -25,6 +26,9 @@ CODES = {
     "golay": ("golay", {}),
     "color_31": ("color_488", {"distance": 7}),
 }
+TABLE = Table(
+    "preparation", "code", "t", "first circuit", "CNOTs", "ancillas", "found after", "ended after"
+)
 
 
 def named(key):
@@ -78,10 +82,7 @@ def main():
     parser.add_argument("--table", type=Path, help="a JSON file with each code's hx and hz")
     parser.add_argument("--save", type=Path, help="a folder for the circuits")
     args = parser.parse_args()
-    print("| code | t | first circuit | CNOTs | ancillas | found after | ended after |")
-    print("|---" * 7 + "|")
-    for key in args.codes:
-        print("| " + " | ".join(map(str, row(key, args))) + " |", flush=True)
+    TABLE.show(row(key, args) for key in args.codes)
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ import numpy as np
 import stim
 
 from benchmarks.preparation import named
+from benchmarks.tables import Table
 from qiskit_ft_tailor import prepare_state
 
 STRENGTHS = {
@@ -21,6 +22,7 @@ STRENGTHS = {
     "color_31": (3e-3, 4e-3, 6e-3, 8e-3),
 }
 BATCH = 1_000_000
+TABLE = Table("preparation_noise", "code", "t", "CNOTs", "fitted slope", "acceptance at p = 0.008")
 
 
 def noisy(circuit, n, p, idle, sequential):
@@ -117,9 +119,9 @@ def main():
     parser.add_argument("--timeout", type=float, default=20, help="for each circuit's search")
     parser.add_argument("--plot", help="where to save the figure")
     args = parser.parse_args()
-    print("| code | t | CNOTs | fitted slope | acceptance at p = 0.008 |\n" + "|---" * 5 + "|")
     results = {}
-    for key in args.codes:
+
+    def row(key):
         code = named(key)
         gadget = prepare_state(code, timeout=args.timeout, reuse_ancillas=False)
         counts = np.array([sample(code, gadget.circuit, p, args) for p in STRENGTHS[key]]).T
@@ -127,11 +129,10 @@ def main():
         rates = np.log(np.maximum(errors, 1) / accepted)
         fit, spread = np.polyfit(np.log(STRENGTHS[key]), rates, 1, w=errors**0.5, cov="unscaled")
         results[key] = fit[0], counts
-        print(
-            f"| {key} | {(code.distance - 1) // 2} | {gadget.two_qubit_gates} "
-            f"| {fit[0]:.2f} ± {spread[0, 0] ** 0.5:.2f} | {accepted[-1] / shots[-1]:.2f} |",
-            flush=True,
-        )
+        slope, kept = f"{fit[0]:.2f} ± {spread[0, 0] ** 0.5:.2f}", accepted[-1] / shots[-1]
+        return key, (code.distance - 1) // 2, gadget.two_qubit_gates, slope, f"{kept:.2f}"
+
+    TABLE.show(map(row, args.codes))
     if args.plot:
         plot(results, args.plot)
 

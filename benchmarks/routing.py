@@ -9,6 +9,7 @@ from qiskit.transpiler import CouplingMap
 
 from benchmarks.circuits import reference_circuits
 from benchmarks.headline import CZ_BASIS, encoded, textbook, unencoded
+from benchmarks.tables import Table
 from qiskit_ft_tailor import generate_ft_pass_manager, get_code, prepare_state
 
 MAPS = {
@@ -16,16 +17,21 @@ MAPS = {
     "heavy-hex, 57 qubits": CouplingMap.from_heavy_hex(5),
     "line, 16 qubits": CouplingMap.from_line(16),
 }
+GRIDS = {"4x4": CouplingMap.from_grid(4, 4), "5x3": CouplingMap.from_grid(5, 3)}
+CIRCUITS = Table(
+    "routing.circuits",
+    "circuit",
+    "map",
+    "unencoded",
+    "textbook + Sabre",
+    "default",
+    '"max"',
+    "compile time",
+)
+PREPARATION = Table("routing.preparation", "code", *(f"CNOTs on {grid}" for grid in GRIDS))
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--shots", type=int, default=1_000_000)
-    shots = parser.parse_args().shots
-    warnings.simplefilter("ignore", UserWarning)
-    print("Cells: c1 / logical error / acceptance, at p = 0.001\n")
-    print('| circuit | map | unencoded | textbook + Sabre | default | "max" | compile time |')
-    print("|---" * 7 + "|")
+def circuit_rows(shots):
     for name, logical in reference_circuits().items():
         for label, coupling_map in MAPS.items():
             if logical.num_qubits + 4 > coupling_map.size():
@@ -44,16 +50,24 @@ def main():
                 *(encoded(c, 1e-3, shots) for c in (usual, ours, most)),
             ]
             texts = [f"{c1:.1f} / {error:.3f} / {kept:.2f}" for c1, error, kept in cells]
-            print(f"| {name} | {label} | " + " | ".join(texts) + f" | {spent:.1f} s |", flush=True)
+            yield name, label, *texts, f"{spent:.1f} s"
 
-    print("\nCNOTs of prepare_state in 20 s, with the code on the first nodes:\n")
+
+def preparation_rows():
     for name, code in (("Steane", get_code("steane")), ("surface 3", get_code("surface"))):
-        for label, coupling_map in (
-            ("4x4 grid", CouplingMap.from_grid(4, 4)),
-            ("5x3 grid", CouplingMap.from_grid(5, 3)),
-        ):
-            gadget = prepare_state(code, coupling_map=coupling_map, timeout=20)
-            print(f"{name}, {label}: {gadget.two_qubit_gates}", flush=True)
+        gadgets = (prepare_state(code, coupling_map=grid, timeout=20) for grid in GRIDS.values())
+        yield name, *(gadget.two_qubit_gates for gadget in gadgets)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--shots", type=int, default=1_000_000)
+    shots = parser.parse_args().shots
+    warnings.simplefilter("ignore", UserWarning)
+    print("Cells: c1 / logical error / acceptance, at p = 0.001\n")
+    CIRCUITS.show(circuit_rows(shots))
+    print("prepare_state in 20 s, with the code on the first nodes:\n")
+    PREPARATION.show(preparation_rows())
 
 
 if __name__ == "__main__":

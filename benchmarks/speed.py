@@ -11,10 +11,12 @@ import numpy as np
 from qiskit import transpile
 
 from benchmarks.circuits import chain, mirrored, trotter
+from benchmarks.tables import Table
 from qiskit_ft_tailor import certify, decode, to_stim
 from tests.oracles import as_bit_array
 
 BASIS = ["cz", "rz", "sx", "x"]
+TABLE = Table("speed", "measure", "result")
 
 
 def ising(steps):
@@ -43,34 +45,44 @@ def peak_memory(function, *arguments):
     return peak
 
 
+def ratios(turns, rounds):
+    """The least and the greatest, over equal rounds of turns, of one best time over the other."""
+    first, second = np.reshape(turns, (rounds, -1, 2)).min(axis=1).T
+    return np.sort(second / first)[[0, -1]]
+
+
 def compile_times(steps):
     short, long = ising(steps), ising(10 * steps)
     plain_transpile = partial(transpile, basis_gates=BASIS, seed_transpiler=1)
     turns = [[best_time(f, short, repeats=1) for f in (plain_transpile, encode)] for _ in range(15)]
-    plain, ours = np.min(turns, axis=0)
-    print(f"{steps} steps: plain {plain:.3f} s, encoded {ours:.3f} s, ratio {ours / plain:.1f}")
+    low, high = ratios(turns, 3)
+    yield (
+        "Time, over plain `transpile()` of the unencoded circuit",
+        f"{low:.1f} to {high:.1f} times",
+    )
     # Ten short runs against one long one, in turns, so that both meet the same load on the machine.
     jobs = (lambda: all(encode(short) for _ in range(10)), lambda: encode(long))
-    ten, one = np.min([[best_time(job, repeats=1) for job in jobs] for _ in range(4)], axis=0)
-    slower = 10 * one / ten
+    low, high = 10 * ratios([[best_time(job, repeats=1) for job in jobs] for _ in range(4)], 2)
     larger = peak_memory(encode, long) / peak_memory(encode, short)
-    print(f"ten times the steps: {slower:.1f} times the time, {larger:.1f} times the memory")
-    print(f"certify: {best_time(certify, encode(short), repeats=2):.2f} s")
+    slower = f"{low:.0f} to {high:.0f} times the time"
+    yield "Ten times the steps", f"{slower}, {larger:.1f} times the memory"
+    yield "`certify`", f"About {best_time(certify, encode(short), repeats=2):.1g} s"
 
 
-def decode_times(shots=1_000_000):
+def decode_times():
     """Decode shots that are nearly all different, which is the slowest case."""
     logical = mirrored(trotter(20, chain(20), 2, angle=np.pi / 2))
     logical.remove_final_measurements()
     logical.h(range(20))
     physical = encode(logical.measure_all(inplace=False))
-    sampled = to_stim(physical, p=1e-3).compile_sampler(seed=1).sample(shots)
+    sampled = to_stim(physical, p=1e-3).compile_sampler(seed=1).sample(1_000_000)
     array = as_bit_array(physical, sampled)
-    counts = array.get_counts()
-    print(
-        f"decode {shots:,} shots, {len(counts):,} distinct: "
-        f"{best_time(decode, physical, array, repeats=2):.2f} s from a BitArray, "
-        f"{best_time(decode, physical, counts, repeats=2):.2f} s from counts"
+    packed, counts = (
+        best_time(decode, physical, shots, repeats=2) for shots in (array, array.get_counts())
+    )
+    return (
+        "`decode`, a million shots",
+        f"{packed:.1f} s from a `BitArray`, {counts:.1f} s from counts",
     )
 
 
@@ -95,12 +107,18 @@ def cost_to_others():
     outputs = (subprocess.check_output([sys.executable, "-c", OTHER_USER]) for _ in range(9))
     _, hidden, first, later = np.median([list(map(float, o.split())) for o in outputs], axis=0)
     first, later = 1000 * (first - hidden), 1000 * (later - hidden)
-    print(f"another user's transpile(): {first:+.1f} ms at first, {later:+.1f} ms after that")
+    after = f"{later:.0f} ms" if later > 0.5 else "nothing measurable"
+    measure = "Added to the `transpile()` of someone who does not use us"
+    return measure, f"{first:.0f} ms once, and {after} after that"
+
+
+def rows(steps):
+    yield from compile_times(steps)
+    yield cost_to_others()
+    yield decode_times()
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--steps", type=int, default=20)
-    compile_times(parser.parse_args().steps)
-    decode_times()
-    cost_to_others()
+    TABLE.show(rows(parser.parse_args().steps))

@@ -5,6 +5,7 @@ import math
 from collections import Counter
 from itertools import groupby
 
+from benchmarks.tables import Table
 from qiskit_ft_tailor import get_code, logical_rotation, solve_and_stitch
 
 
@@ -50,9 +51,8 @@ def main():
         "logical_rotation",
     )
     rows = {k: depths(k) for k in range(4, 31, 2)}
-    print("| k | " + " | ".join(names) + " |\n" + "|---" * 6 + "|")
-    for k, row in rows.items():
-        print(f"| {k} | " + " | ".join(map(str, row)) + " |")
+    # The page has these figures as the plot.
+    Table(None, "k", *names).show((k, *row) for k, row in rows.items())
     if args.plot:
         from matplotlib.figure import Figure
 

@@ -4,9 +4,11 @@ import numpy as np
 from ldpc import BpOsdDecoder
 from ldpc.ckt_noise import detector_error_model_to_check_matrices
 
+from benchmarks.tables import Table
 from qiskit_ft_tailor import teleport_to_surface
 
 STRENGTHS = {0.00025: 400_000, 0.0005: 150_000, 0.001: 50_000}
+TABLE = Table("teleportation", "state", *(f"p = {p}" for p in STRENGTHS), "slope")
 
 
 def rates(circuit, shots):
@@ -28,12 +30,10 @@ def rates(circuit, shots):
 
 
 def main():
-    teleportation = teleport_to_surface(3)
-    print(
-        "| state | " + " | ".join(f"p = {p}" for p in STRENGTHS) + " | slope |\n" + "|---" * 5 + "|"
-    )
-    for state in ("0", "+", "+i"):
-        rows = {
+    teleportation, runs = teleport_to_surface(3), {}
+
+    def row(state):
+        runs[state] = rows = {
             p: (*rates(teleportation.to_stim(state, p=p), shots), shots)
             for p, shots in STRENGTHS.items()
         }
@@ -43,10 +43,12 @@ def main():
         ]
         errors = [wrong / shots for wrong, _, _, shots in rows.values()]
         slope = np.polyfit(np.log(list(rows)), np.log(errors), 1)[0]
-        print(f"| {state} | {' | '.join(cells)} | {slope:.2f} |", flush=True)
-    _, acceptance, wrong, shots = rows[0.001]
+        return state, *cells, f"{slope:.2f}"
+
+    TABLE.show(map(row, ("0", "+", "+i")))
+    _, acceptance, wrong, shots = runs["+i"][0.001]
     print(
-        f"\nRejecting instead, at p = 0.001: {acceptance:.2f} kept, {wrong} wrong of {shots} shots."
+        f"Rejecting instead, at p = 0.001: {acceptance:.2f} kept, {wrong} wrong of {shots} shots."
     )
 
 

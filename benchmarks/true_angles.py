@@ -8,6 +8,7 @@ from qiskit.circuit.library import PauliEvolutionGate
 
 from benchmarks.circuits import chain, trotter
 from benchmarks.molecules import hydrogen_chain
+from benchmarks.tables import Table
 from qiskit_ft_tailor import generate_ft_pass_manager
 from qiskit_ft_tailor.experiments.study.journal import Journal
 from qiskit_ft_tailor.experiments.study.sampling import sample
@@ -17,6 +18,7 @@ from qiskit_ft_tailor.gadgets.gadget import count_two_qubit_gates
 from qiskit_ft_tailor.solvers.workers import Workers
 
 BASIS = ["cx", "cz", "rxx", "ryy", "rzz", "u"]
+TABLE = Table("true_angles", "circuit", "unencoded", '`protection="none"`', "default")
 
 
 def molecule(atoms, steps):
@@ -42,8 +44,8 @@ def main():
         "H4, 8 qubits, 1 step": molecule(4, 1),
     }
     print("Cells: two-qubit gates / error / acceptance\n")
-    print('| circuit | unencoded | protection="none" | ft_tailor |\n' + "|---" * 4 + "|")
-    for name, logical in circuits.items():
+
+    def row(name, logical):
         logical.measure_all()
         compiled = [transpile(logical, basis_gates=BASIS, optimization_level=3, seed_transpiler=1)]
         for protection in ("none", "auto"):
@@ -56,7 +58,9 @@ def main():
         for circuit, (task, shots), tallies in zip(compiled, runs, batches, strict=True):
             error, kept = task.error(tallies).value, sum(t.accepted for t in tallies) / shots
             cells.append(f"{count_two_qubit_gates(circuit)} / {error:.4f} / {kept:.2f}")
-        print(f"| {name} | " + " | ".join(cells) + " |", flush=True)
+        return name, *cells
+
+    TABLE.show(row(*item) for item in circuits.items())
 
 
 if __name__ == "__main__":

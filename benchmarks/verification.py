@@ -4,6 +4,7 @@ import argparse
 import random
 
 from benchmarks.preparation import named
+from benchmarks.tables import Table
 from qiskit_ft_tailor import add_verification, prepare_state
 from qiskit_ft_tailor.algebra.gf2 import combine
 from qiskit_ft_tailor.codes.css_state import css_state
@@ -29,6 +30,9 @@ PAPER = {
     ("color_19", "0"): (27, 5, 33, 120),
     ("surface_5", "0"): (28, 5, 34, 127),
 }
+TABLE = Table(
+    "verification", "code", "state", "encoder CNOTs", "encoder depth", "verification", "whole"
+)
 
 
 def layers(circuit):
@@ -86,16 +90,7 @@ def verified(code, state, encoder, errors, seconds):
     return min(best[0], added(best[1], timeout=seconds / 2))
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=float, default=10, help="for each search")
-    seconds = parser.parse_args().seconds
-    print("Cells: ours / the paper's. A star marks a proof of optimality.\n")
-    print(
-        "| code | state | encoder CNOTs | encoder depth | verification | whole |\n"
-        + "|---" * 6
-        + "|"
-    )
+def rows(seconds):
     for (key, state), paper in PAPER.items():
         code = named(key)
         small, shallow = (
@@ -109,7 +104,15 @@ def main():
             small.two_qubit_gates + verified(code, state, small.circuit, "both", seconds),
         )
         cells = [f"{a} / {'-' if b is None else b}" for a, b in zip(ours, paper, strict=True)]
-        print(f"| {key} | {state} | " + " | ".join(cells) + " |", flush=True)
+        yield key, state, *cells
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seconds", type=float, default=10, help="for each search")
+    seconds = parser.parse_args().seconds
+    print("Cells: ours / the paper's. A star marks a proof of optimality.\n")
+    TABLE.show(rows(seconds))
 
 
 if __name__ == "__main__":

@@ -1,11 +1,15 @@
 """The manual is true: its examples run, and it names the public API."""
 
 import re
+import sys
+from importlib import import_module
 from pathlib import Path
 
 import pytest
 
 import qiskit_ft_tailor
+from benchmarks import tables
+from benchmarks.__main__ import NAMES, run
 from docs import make_api
 
 ROOT = Path(__file__).parent.parent
@@ -42,3 +46,75 @@ def test_ci_runs_the_readmes_test_command():
 def test_the_api_reference_is_current():
     assert all(getattr(qiskit_ft_tailor, name).__doc__ for name in qiskit_ft_tailor.__all__)
     assert (ROOT / "docs" / "api.md").read_text() == make_api.page(), "Run docs/make_api.py."
+
+
+def test_the_tables_of_figures_are_the_benchmarks_own():
+    headers = {}
+    for name in NAMES:
+        for table in vars(import_module(f"benchmarks.{name}")).values():
+            if isinstance(table, tables.Table):
+                assert table.name.partition(".")[0] == name and table.name not in headers
+                headers[table.name] = table.header
+    text = tables.PAGE.read_text(encoding="utf-8")
+    assert not re.search(r"^\s*(\||<!--)", tables.MARKED.sub("", text), re.MULTILINE)
+    marked = tables.MARKED.findall(text)
+    assert sorted(name for name, _ in marked) == sorted(headers)
+    for name, table in marked:
+        assert table.startswith(headers[name]) and table != headers[name], name
+        assert len({line.count("|") for line in table.splitlines()}) == 1, name
+
+
+SMALL_PAGE = """Before.
+<!-- table a.b -->
+| other |
+<!-- end -->
+<!-- table a -->
+| old |
+<!-- end -->
+Between.
+<!-- table b -->
+<!-- end -->
+"""
+SMALL_BENCHMARK = """
+import os, pathlib, sys
+from benchmarks.tables import DRAFTS, Table
+Table("a", "x", "y").show([(1, "2 ± 1")])
+pathlib.Path(os.environ[DRAFTS], "plot.png").write_text("new")
+"""
+
+
+def run_small_benchmark(folder, ending=""):
+    page, image, drafts = folder / "page.md", folder / "plot.png", folder / "drafts"
+    page.write_text(SMALL_PAGE)
+    image.write_text("old")
+    drafts.mkdir()
+    succeeded = run([sys.executable, "-c", SMALL_BENCHMARK + ending], page, folder, drafts)
+    return succeeded, page.read_text(encoding="utf-8"), image.read_text()
+
+
+def test_a_benchmark_replaces_only_its_own_table(tmp_path, capfd):
+    table = "| x | y |\n|---|---|\n| 1 | 2 ± 1 |\n"
+    assert run_small_benchmark(tmp_path) == (True, SMALL_PAGE.replace("| old |\n", table), "new")
+    assert table in capfd.readouterr().out
+
+
+@pytest.mark.parametrize(
+    "ending",
+    [
+        "sys.exit(1)",
+        "raise KeyboardInterrupt",
+        "Table('b', 'x').show([(1, 2)])",
+        "Table('unmarked', 'x').show([(1,)])",
+    ],
+)
+def test_a_benchmark_that_fails_changes_nothing(tmp_path, ending):
+    assert run_small_benchmark(tmp_path, ending) == (False, SMALL_PAGE, "old")
+
+
+def test_a_benchmark_run_alone_only_prints(monkeypatch, capsys):
+    monkeypatch.delenv(tables.DRAFTS, raising=False)
+    monkeypatch.setattr(sys, "argv", ["preparation", "steane", "--scale", "0"])
+    before = tables.PAGE.read_bytes()
+    import_module("benchmarks.preparation").main()
+    assert "| steane | 1 | " in capsys.readouterr().out
+    assert tables.PAGE.read_bytes() == before

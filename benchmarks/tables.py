@@ -1,0 +1,51 @@
+"""The tables of docs/figures.md, each between ``<!-- table NAME -->`` and ``<!-- end -->``."""
+
+import os
+import re
+from pathlib import Path
+
+PAGE = Path(__file__).parent.parent / "docs" / "figures.md"
+#: The variable by which ``python -m benchmarks`` names a folder for a benchmark's finished tables.
+DRAFTS = "FT_TAILOR_DRAFTS"
+MARKED = re.compile(r"^<!-- table (\S+) -->\n((?:\|.*\n)*)<!-- end -->$", re.MULTILINE)
+
+
+class Table:
+    """Declared at the top of a benchmark, and named ``benchmark`` or ``benchmark.part``.
+
+    A table named None is only printed.
+    """
+
+    def __init__(self, name, *columns):
+        self.name, self.columns = name, columns
+        self.header = self._line(columns) + "|---" * len(columns) + "|\n"
+
+    def _line(self, cells):
+        if len(cells) != len(self.columns):
+            raise ValueError(f"{self.name} has {len(self.columns)} columns, but a row is {cells}")
+        return f"| {' | '.join(map(str, cells))} |\n"
+
+    def show(self, rows):
+        """Print each row as it comes, and leave the whole table for ``python -m benchmarks``."""
+        lines = [self.header]
+        print(self.header, end="", flush=True)
+        for cells in rows:
+            lines.append(self._line(cells))
+            print(lines[-1], end="", flush=True)
+        print(flush=True)
+        if self.name and (folder := os.environ.get(DRAFTS)):
+            Path(folder, f"{self.name}.md").write_text("".join(lines), encoding="utf-8")
+
+
+def write(tables, page):
+    """Put each table's text between the markers of its name: all of them, or none."""
+    text = page.read_text(encoding="utf-8")
+    for name, table in tables.items():
+        places = [found.span(2) for found in MARKED.finditer(text) if found[1] == name]
+        if len(places) != 1:
+            raise ValueError(f"{page.name} needs one <!-- table {name} --> and its <!-- end -->")
+        ((start, end),) = places
+        text = text[:start] + table + text[end:]
+    draft = page.with_suffix(".tmp")
+    draft.write_text(text, encoding="utf-8")
+    draft.replace(page)
