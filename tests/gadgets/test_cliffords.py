@@ -1,6 +1,7 @@
 """Logical Cliffords, against Stim."""
 
 import random
+from functools import cache
 from itertools import islice, product
 
 import pytest
@@ -86,24 +87,33 @@ def test_optimal_against_a_search_of_every_circuit():
     code = StabilizerCode(["XZY"])
     (stabilizer,), xs, zs = operators(code)
 
-    def key(rows):
-        return tuple(
-            min(str(row)[1:], str(row * rows[0])[1:].lstrip("i")) if i else str(row)[1:]
-            for i, row in enumerate(rows)
-        )
+    # Signs do not matter, so there are only 64 Paulis, and Stim is asked about each of them once.
+    def letters(pauli):
+        return str(pauli)[-3:]
 
-    local = [stim.Circuit(f"{name} {q}") for name in "HS" for q in range(3)]
-    distances, level, frontier = {}, 0, [[stabilizer, *xs, *zs]]
+    @cache
+    def after(row, step):
+        return letters(stim.PauliString(row).after(stim.Circuit(step)))
+
+    @cache
+    def coset(row, generator):
+        return min(row, letters(stim.PauliString(row) * stim.PauliString(generator)))
+
+    def key(rows):
+        return rows[0], *(coset(row, rows[0]) for row in rows[1:])
+
+    local = [f"{name} {q}" for name in "HS" for q in range(3)]
+    distances, level, frontier = {}, 0, [list(map(letters, [stabilizer, *xs, *zs]))]
     while frontier:
         reached = []
         while frontier:
-            rows = frontier.pop()
-            if key(rows) not in distances:
-                distances[key(rows)] = level
+            rows = key(frontier.pop())
+            if rows not in distances:
+                distances[rows] = level
                 reached.append(rows)
-                frontier += [[row.after(step) for row in rows] for step in local]
-        steps = (stim.Circuit("CZ 0 1"), stim.Circuit("CZ 1 2"))
-        frontier = [[row.after(step) for row in rows] for rows, step in product(reached, steps)]
+                frontier += [[after(row, step) for row in rows] for step in local]
+        steps = ("CZ 0 1", "CZ 1 2")
+        frontier = [[after(row, step) for row in rows] for rows, step in product(reached, steps)]
         level += 1
     for seed in range(6):
         logical = random_clifford(2, seed=seed)
@@ -115,7 +125,7 @@ def test_optimal_against_a_search_of_every_circuit():
             code, logical, coupling_map=CouplingMap.from_line(3), timeout=AMPLE
         )
         assert (gadget.two_qubit_gates, gadget.optimal) == (
-            distances[key([stabilizer, *images])],
+            distances[key(list(map(letters, [stabilizer, *images])))],
             True,
         )
 
