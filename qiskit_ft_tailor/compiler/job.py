@@ -1,5 +1,6 @@
 """One circuit to compile for one device: what every scheme starts from."""
 
+import copy
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -10,9 +11,12 @@ from qiskit.transpiler import CircuitTooWideForTarget, PassManagerConfig, Transp
 
 from qiskit_ft_tailor.algebra.ops import Controlled, Measure, Op, Reset, Rotation
 from qiskit_ft_tailor.compiler.logical.intake import check_request, logical_ops
+from qiskit_ft_tailor.compiler.logical.program import Program
+from qiskit_ft_tailor.compiler.logical.recovery import plain_program
 from qiskit_ft_tailor.compiler.options import Options
+from qiskit_ft_tailor.decoding.record import digest
 from qiskit_ft_tailor.device.native_gates import pair_gates
-from qiskit_ft_tailor.device.rules import mid_circuit_of
+from qiskit_ft_tailor.device.rules import measured_last, mid_circuit_of
 from qiskit_ft_tailor.device.target import Device
 from qiskit_ft_tailor.faults.noise import Noise
 from qiskit_ft_tailor.routing.costs import Placer, priced_graph
@@ -61,6 +65,18 @@ class Job:
         return bool(pair_gates(names, names).rotations)
 
     @cached_property
+    def source(self) -> str:
+        return source_of(self.ops)
+
+    @cached_property
+    def deferred(self) -> tuple[Program, list[int]]:
+        """The circuit as light rotations that measure only at the end, and where each qubit ends."""
+        kept = self.num_qubits * (not self.measures)
+        ops, moves, size = measured_last(self.ops, self.num_qubits, kept)
+        program = plain_program(ops, size, self.logical.num_clbits, prune=self.options.level >= 2)
+        return program, [program.ends_at[qubit] for qubit in moves]
+
+    @cached_property
     def placer(self) -> Placer | None:
         """None where all places are alike, or the user has chosen them."""
         if self.graph is None or not (self.device.is_calibrated and self.owns_layout):
@@ -70,7 +86,12 @@ class Job:
     def route_with_qiskit(self, ops: Sequence[Op], num_qubits: int) -> Routed:
         if not self.is_sparse and self.placer is not None and self.config.initial_layout is None:
             return Routed(ops, list(range(num_qubits)), list(range(num_qubits)))
-        return route_with_qiskit(ops, num_qubits, self.config, self.options.level)
+        config = self.config
+        if self.graph is not None and self.placer is not None and config.initial_layout is None:
+            # Qiskit's router would not keep off the edges that are out of service.
+            config = copy.copy(config)
+            config.target, config.coupling_map = None, self.graph.coupling_map()
+        return route_with_qiskit(ops, num_qubits, config, self.options.level)
 
     @property
     def room(self) -> float:
@@ -124,3 +145,8 @@ class Job:
                     f"initial_layout cannot be honoured: no working edges join qubit {layout[0]} "
                     f"to qubit {min(apart)}."
                 )
+
+
+def source_of(steps: Sequence[Sequence[object]]) -> str:
+    """The digest of a logical circuit's gates, which tells its results from another's."""
+    return digest([list(map(str, step)) for step in steps])

@@ -21,9 +21,13 @@ class Judge(NamedTuple):
     max_sampling_cost: float | None = None
     rival: Prediction | None = None
 
+    @property
+    def log_limit(self) -> float:
+        return math.log(self.max_sampling_cost or DEFAULT_COST)
+
     def excess(self, prediction: Prediction) -> float:
         """How far over the limit it is. Only a limit that the user set is worth coming near."""
-        over = max(0.0, prediction.log_cost - math.log(self.max_sampling_cost or DEFAULT_COST))
+        over = max(0.0, prediction.log_cost - self.log_limit)
         return over if self.max_sampling_cost else float(over > 0)
 
     def rank(self, prediction: Prediction) -> tuple[float, ...]:
@@ -35,6 +39,11 @@ class Judge(NamedTuple):
         """Whether it would lose to the rival even if its error and cost shrank by ``hope``."""
         hoped = Prediction(*(value / hope for value in prediction))
         return self.rival is not None and self.rank(hoped) >= self.rank(self.rival)
+
+    def is_hopeless(self, faults: float) -> bool:
+        """Whether a circuit with this many faults would lose even if it detected all that it may."""
+        costs = 0.0, min(faults, self.log_limit)
+        return all(self.rules_out(Prediction(faults - cost, cost * (1 - 1e-9))) for cost in costs)
 
 
 def blame(spectrum: Spectrum) -> dict[Source, float]:

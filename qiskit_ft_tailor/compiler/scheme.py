@@ -19,7 +19,6 @@ from qiskit_ft_tailor.decoding.record import (
     Blocks,
     Encoding,
     Parity,
-    digest,
 )
 from qiskit_ft_tailor.device.lowering import lower
 from qiskit_ft_tailor.device.rules import with_resets
@@ -105,7 +104,13 @@ class Candidate:
 
     @cached_property
     def spectrum(self) -> Spectrum:
-        return Spectrum(self.sites, self.circuit.num_qubits, self._claim, self.noise)
+        return Spectrum(
+            self.sites,
+            self.circuit.num_qubits,
+            self._claim,
+            self.noise,
+            by_angles=self.job.device.is_calibrated,
+        )
 
     @property
     def prediction(self) -> Prediction:
@@ -154,11 +159,6 @@ class Scheme(Protocol):
 
         Raises a ``TranspilerError`` if it does not fit the device.
         """
-
-
-def source_of(steps: Sequence[Sequence[object]]) -> str:
-    """The digest of a logical circuit's gates, which tells its results from another's."""
-    return digest([list(map(str, step)) for step in steps])
 
 
 def _register_sizes(logical: QuantumCircuit) -> tuple[int, ...]:

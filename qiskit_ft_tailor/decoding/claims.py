@@ -7,11 +7,11 @@ import stim
 from qiskit import QuantumCircuit
 from qiskit.transpiler import Target
 
-from qiskit_ft_tailor.algebra.gf2 import bits
-from qiskit_ft_tailor.algebra.paulis import PackedPauli, product
+from qiskit_ft_tailor.algebra.gf2 import Span, bits
+from qiskit_ft_tailor.algebra.paulis import NAMES, PackedPauli, X, Y, Z, product
 from qiskit_ft_tailor.algebra.sites import sites_of
 from qiskit_ft_tailor.algebra.stim_text import pauli_targets
-from qiskit_ft_tailor.decoding.record import UNENCODED, Encoding, code_qubits
+from qiskit_ft_tailor.decoding.record import HUBS, NO_CODE, Encoding, code_qubits
 from qiskit_ft_tailor.device.target import Device
 from qiskit_ft_tailor.faults.census import certain_parities
 from qiskit_ft_tailor.faults.certificate import Certificate, certify_claim
@@ -43,9 +43,28 @@ def certify(
             target that lists durations, and nowhere else.
     """
     encoding = Encoding.of(physical)
-    claim = claim_of(encoding, code_qubits(physical))
+    claim = claim_of(encoding, places := code_qubits(physical))
     certificate = certify_claim(physical, claim, Noise(p, Device(target), idling=idling))
-    return replace(certificate, notes=encoding.notes, is_encoded=encoding.scheme != UNENCODED)
+    is_encoded = encoding.scheme not in NO_CODE
+    blind = _blind_spots(encoding, places) if encoding.scheme == HUBS else {}
+    return replace(certificate, notes=encoding.notes, is_encoded=is_encoded, blind_spots=blind)
+
+
+def _blind_spots(encoding: Encoding, places: Sequence[int]) -> dict[str, tuple[int, ...]]:
+    """The qubits on which each letter commutes with every stabilizer, and is not one itself."""
+    stabilizers, n = encoding.code.stabilizers, encoding.n
+    group = Span(stabilizer.vector(n) for stabilizer in stabilizers)
+    found = {}
+    for letter in (X, Y, Z):
+        errors = {places[q]: PackedPauli.of((q,), (letter,)) for q in range(n)}
+        found[NAMES[letter]] = tuple(
+            sorted(
+                place
+                for place, error in errors.items()
+                if not any(map(error.anticommutes, stabilizers)) and error.vector(n) not in group
+            )
+        )
+    return {letter: qubits for letter, qubits in found.items() if qubits}
 
 
 def claim_of(encoding: Encoding, places: Sequence[int]) -> Claim:
@@ -93,7 +112,7 @@ def to_stim(
         lines.append(f"DETECTOR({i}, 0, 0, {int(i in rejecting)}) {records(check)}")
     for i, stabilizer in enumerate(claim.stabilizers, len(claim.checks)):
         lines.append(f"MPP {pauli_targets(*stabilizer.support())}")
-        lines.append(f"DETECTOR({i}, 0, 0, {int(not encoding.blocks)}) rec[-1]")
+        lines.append(f"DETECTOR({i}, 0, 0, {int(not encoding.corrects)}) rec[-1]")
     if encoding.stays_encoded:
         sets = (selection >> len(claim.outputs) for selection in certain)
         for i, selection in enumerate(filter(None, sets)):

@@ -105,7 +105,7 @@ class ShotDecoder:
                 "nothing. Add measurements to the logical circuit, and encode it again."
             )
         self._rejecting = encoding.rejecting(correct)
-        self._corrector = Corrector(physical, encoding) if correct and encoding.blocks else None
+        self._corrector = Corrector(physical, encoding) if correct and encoding.corrects else None
 
     def logical_bits(self, rows: NDArray[np.uint8]) -> tuple[NDArray[np.uint8], NDArray[np.bool_]]:
         """Bit i of accepted shot j at [i, j], and which rows of a ``BitArray`` those shots are."""

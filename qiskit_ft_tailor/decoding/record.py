@@ -16,7 +16,9 @@ from qiskit_ft_tailor.codes.operators import CodeOperators
 METADATA_KEY = "ft_tailor"
 #: Version 1 is one Iceberg block, 2 is blocks of a CSS code, and 3 names its scheme.
 FORMAT_VERSION = 3
-ICEBERG, BLOCKS, HUBS, UNENCODED = "iceberg", "blocks", "hubs", "unencoded"
+ICEBERG, BLOCKS, HUBS = "iceberg", "blocks", "hubs"
+#: The schemes whose data are in no code.
+UNENCODED, CHECKS = NO_CODE = "unencoded", "checks"
 #: The registers of an encoded circuit, before any layout.
 QUANTUM_REGISTER, CLASSICAL_REGISTER = "block", "ft"
 
@@ -119,10 +121,15 @@ class Encoding:
 
     @property
     def code(self) -> CodeOperators:
-        if self.scheme == UNENCODED:
+        if self.scheme in NO_CODE:
             xs, zs = (tuple(PackedPauli.of((q,), (p,)) for q in range(self.n)) for p in (X, Z))
             return CodeOperators(self.n, (), xs, zs)
         return iceberg_operators(self.n) if self.blocks is None else self.blocks.whole(self.n)
+
+    @property
+    def corrects(self) -> bool:
+        """Whether ``correct=True`` can save a shot."""
+        return self.scheme == BLOCKS
 
     def rejecting(self, correct: bool) -> Sequence[int]:
         """The positions of the checks that reject a shot, with correction or without."""
@@ -132,7 +139,7 @@ class Encoding:
         return {
             "version": FORMAT_VERSION,
             "scheme": self.scheme,
-            "code": {"name": "none" if self.scheme == UNENCODED else "iceberg", "n": self.n},
+            "code": {"name": "none" if self.scheme in NO_CODE else "iceberg", "n": self.n},
             "num_logical": self.num_logical,
             "num_clbits": self.num_clbits,
             "checks": [list(check) for check in self.checks],

@@ -49,6 +49,13 @@ class Graph:
     def is_complete(self) -> bool:
         return all(len(row) == self.size - 1 for row in self.edges)
 
+    def coupling_map(self) -> CouplingMap:
+        """Each edge in both directions."""
+        edges = CouplingMap([*self.pairs, *((b, a) for a, b in self.pairs)])
+        for node in range(edges.size(), self.size):
+            edges.add_physical_qubit(node)
+        return edges
+
     def restricted(self, nodes: Sequence[int]) -> "Graph":
         """The graph among some nodes, numbered in the order given."""
         index = {node: i for i, node in enumerate(nodes)}

@@ -68,7 +68,9 @@ class Certificate:
         duration: The seconds that one shot takes, if the device lists durations.
         error_shares: The parts of the predicted error that come from ``"gates"``, ``"waiting"``
             and ``"readout"``, which includes initialisations and resets.
-        is_encoded: False if the compiler left the circuit unencoded.
+        is_encoded: False if the compiler left the data in no code.
+        blind_spots: For ``"X"``, ``"Y"`` or ``"Z"``, the qubits on which the code cannot see
+            that error at all.
     """
 
     first_order: float
@@ -87,6 +89,7 @@ class Certificate:
     duration: float | None = None
     error_shares: Mapping[str, float] = field(default_factory=dict, hash=False)
     is_encoded: bool = True
+    blind_spots: Mapping[str, tuple[int, ...]] = field(default_factory=dict, hash=False)
 
     @cached_property
     def _spectrum(self) -> Spectrum:
@@ -127,7 +130,12 @@ class Certificate:
             lines.append(f"  fault distance: {self.distance}")
         else:
             lines = [f"Not fault-tolerant: {len(self.undetected)} single faults can go unnoticed."]
-        lines += ["  not encoded: there are no checks"] * (not self.is_encoded)
+        lines += ["  not encoded: the data are in no code"] * (not self.is_encoded)
+        for letter, qubits in self.blind_spots.items():
+            named = ", ".join(map(str, qubits[:_SHOWN_IN_HTML])) + ", ..." * (
+                len(qubits) > _SHOWN_IN_HTML
+            )
+            lines.append(f"  the code cannot see {letter} on {len(qubits)} of its qubits: {named}")
         lines += [f"  BROKEN: {problem}" for problem in self.problems]
         floor = f" (floor {self.floor:.4g}, from {self.rotations} non-Clifford rotations)"
         lines.append(f"  c1 = {self.first_order:.4g}{floor if self.rotations else ''}")

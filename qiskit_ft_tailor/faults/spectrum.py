@@ -12,11 +12,13 @@ import random
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_ft_tailor.algebra.gf2 import Span
+from qiskit_ft_tailor.algebra.gf2 import Span, bits, pack
+from qiskit_ft_tailor.algebra.ops import Rotation, is_clifford
 from qiskit_ft_tailor.algebra.sites import Site
 from qiskit_ft_tailor.faults.noise import FLIPS, Noise
 from qiskit_ft_tailor.faults.sweep import Claim, Sweep
@@ -25,6 +27,9 @@ from qiskit_ft_tailor.faults.walsh import EXACT_BITS, Classes, Floats, Hashes, f
 #: The two parts of a wait, as if they were instructions: its X and Y faults, and its Z faults.
 RELAXATION, DEPHASING = "relaxation", "dephasing"
 _HASH_BITS = 64
+#: The most draws of the rotations that do harm, and the rotations that they may have in all.
+_DRAWS, _DRAWN = 8, 1600
+_GOLDEN = (math.sqrt(5) - 1) / 2
 
 #: An instruction's name and qubits.
 Source = tuple[str, tuple[int, ...]]
@@ -53,7 +58,11 @@ class Prediction(NamedTuple):
 
 
 class Spectrum:
-    """Every single fault of a circuit, with its chance and its hashed signature."""
+    """Every single fault of a circuit, with its chance and its hashed signature.
+
+    With ``by_angles``, negating a rotation by a number t does harm only with chance |sin t|. That
+    is the first-order change in the distribution, and it is averaged over a few fixed draws.
+    """
 
     def __init__(
         self,
@@ -62,11 +71,15 @@ class Spectrum:
         claim: Claim,
         noise: Noise,
         untrusted: Span | None = None,
+        by_angles: bool = False,
     ) -> None:
         waits, self.seconds = noise.timing(sites)
         # Random signatures this wide fall into the gauge by chance once in 2^64.
         flips = sum(name.startswith(FLIPS) for name, _, _ in sites)
-        harms = _Harms(_HASH_BITS + 2 * num_qubits + flips)
+        draws = _harmless_rotations(sites) if by_angles else []
+        first = len(claim.outputs) + len(claim.logicals)
+        own_bits = first + max((draw.bit_length() for draw in draws), default=0)
+        harms = _Harms(own_bits + _HASH_BITS + 2 * num_qubits + flips)
         sweep = Sweep(num_qubits, claim, untrusted, harms)
         sources: dict[Source, int] = {}
         #: By the number of generators, or 0 for waits: generators, chances and sources.
@@ -86,21 +99,24 @@ class Spectrum:
                 continue
             group[0].extend(generators)
         self._sources = list(sources)
-        columns, self._bits = _column_hashes(sweep, harms.columns)
+        columns, self._bits = _column_hashes(
+            sweep, harms.columns, [d << first for d in draws or [0]]
+        )
+        sides = len(self._bits)
         self._chances: list[Floats] = []
-        hashes, origins = [np.zeros((0, 2), dtype=np.uint64)], [np.zeros(0, dtype=np.int64)]
+        hashes, origins = [np.zeros((0, sides), dtype=np.uint64)], [np.zeros(0, dtype=np.int64)]
         for size, (signatures, chances, where) in groups.items():
-            hashed = _hashed(signatures, columns).reshape(-1, size or 2, 2)
-            table = np.zeros((len(hashed), 1, 2), dtype=np.uint64)
+            hashed = _hashed(signatures, columns).reshape(-1, size or 2, sides)
+            table = np.zeros((len(hashed), 1, sides), dtype=np.uint64)
             for i in range(size or 2):
                 table = np.concatenate([table, table ^ hashed[:, i, None]], axis=1)
-            hashes.append(table[:, 1:].reshape(-1, 2))
+            hashes.append(table[:, 1:].reshape(-1, sides))
             faults = table.shape[1] - 1
             each = np.repeat(chances, faults) / faults if size else np.array(chances)
             self._chances.append(each.reshape(-1, faults))
             origins.append(np.repeat(where, faults if size else 1))
         self._origins = np.concatenate(origins)
-        self._syndromes, self._signatures = map(Classes, np.concatenate(hashes).T)
+        self._syndromes, *self._signatures = map(Classes, np.concatenate(hashes).T)
 
     @cached_property
     def prediction(self) -> Prediction:
@@ -110,9 +126,16 @@ class Spectrum:
         """The prediction if every fault were this many times as likely."""
         rates = np.concatenate([[], *(flip_rates(scale * own).ravel() for own in self._chances)])
         accepted = self._syndromes.log_zero(rates, self._bits[0])
-        right = self._signatures.log_zero(rates, self._bits[1])
-        faults = float(rates[self._signatures.is_nonzero].sum())
+        draws = zip(self._signatures, self._bits[1:], strict=True)
+        right = fmean(own.log_zero(rates, size) for own, size in draws)
+        faults = float(rates @ self._matters)
         return Prediction(max(0.0, accepted - right), -accepted, faults)
+
+    @cached_property
+    def _matters(self) -> Floats:
+        """For each fault, the chance that it is detected or does harm."""
+        matters: Floats = np.mean([own.is_nonzero for own in self._signatures], axis=0)
+        return matters
 
     @cached_property
     def _flat(self) -> Floats:
@@ -121,8 +144,10 @@ class Spectrum:
     @cached_property
     def _partners(self) -> Floats:
         """For each detected fault, the chance of another that hides it and does not undo it."""
-        kinds = self._syndromes, self._signatures
-        alike, same = (own.totals(self._flat)[own.which] for own in kinds)
+        alike, *draws = (
+            c.totals(self._flat)[c.which] for c in (self._syndromes, *self._signatures)
+        )
+        same = np.mean(draws, axis=0)
         return np.where(self._syndromes.is_nonzero, np.maximum(0.0, alike - same), 0.0)
 
     @property
@@ -137,7 +162,7 @@ class Spectrum:
         the chance that a second fault hides it.
         """
         hidden = pairs * np.minimum(1.0, self._partners) + detected
-        weights = np.where(self._syndromes.is_nonzero, hidden, self._signatures.is_nonzero)
+        weights = np.where(self._syndromes.is_nonzero, hidden, self._matters)
         totals = np.bincount(self._origins, weights * self._flat, len(self._sources))
         return dict(zip(self._sources, totals.tolist(), strict=True))
 
@@ -168,35 +193,56 @@ class _Harms(Iterator[int]):
         return 1 << self.columns - 1
 
 
-def _column_hashes(sweep: Sweep, harms: int) -> tuple[Hashes, tuple[int, int]]:
-    """For each bit of a signature, its hash as a syndrome and as a whole; and the bits of each.
+def _harmless_rotations(sites: Sequence[Site]) -> list[int]:
+    """For each draw, the rotations whose sign does not matter, numbered from the last."""
+    angles = [
+        op.angle
+        for site in sites
+        for op in site.ops
+        if type(op) is Rotation and not is_clifford(op)
+    ]
+    chances = [abs(math.sin(t)) if isinstance(t, float) else 1.0 for t in reversed(angles)]
+    count = min(_DRAWS, _DRAWN // len(chances)) if min(chances, default=1) < 1 else 0
+    # Each rotation is kept in its own share of the draws, and neighbours in different ones.
+    return [
+        pack((i * _GOLDEN + draw / count) % 1 >= chance for i, chance in enumerate(chances))
+        for draw in range(count)
+    ]
 
-    The second is 0 on the gauge. A hash of up to 14 bits is the signature itself, renumbered.
+
+def _column_hashes(sweep: Sweep, harms: int, draws: Sequence[int]) -> tuple[Hashes, list[int]]:
+    """For each bit of a signature, its hash as a syndrome, and then as a whole for each draw.
+
+    The latter are 0 on the gauge and on the draw's harms. Also gives the bits that each hash stands
+    for; one of up to 14 bits is the signature itself, renumbered.
     """
     checks, size = sweep.num_checks, sweep.num_checks + harms
-    gauge = sorted(Span(row >> checks << checks for row in sweep.gauge))
-    free = sorted(set(range(size)).difference(row.bit_length() - 1 for row in gauge))
-    columns = np.zeros((size, 2), dtype=np.uint64)
+    columns = np.zeros((size, 1 + len(draws)), dtype=np.uint64)
     noise = np.random.default_rng(0).integers(2**_HASH_BITS, size=size, dtype=np.uint64)
-    for side, own in enumerate((list(range(checks)), free)):
-        columns[own, side] = 1 << np.arange(len(own)) if len(own) <= EXACT_BITS else noise[own]
-    for row in gauge:
-        ones = np.frombuffer(row.to_bytes(size // 8 + 1, "little"), dtype=np.uint8)
-        *rest, pivot = np.flatnonzero(np.unpackbits(ones, bitorder="little"))
-        columns[pivot, 1] = np.bitwise_xor.reduce(columns[rest, 1])
-    return columns, (checks, len(free))
+    counts = []
+    for side, ignored in enumerate([(1 << harms) - 1, *draws]):
+        gauge = sorted(Span((row >> checks & ~ignored) << checks for row in sweep.gauge))
+        taken = {row.bit_length() - 1 for row in gauge}.union(bits(ignored << checks))
+        free = [column for column in range(size) if column not in taken]
+        columns[free, side] = 1 << np.arange(len(free)) if len(free) <= EXACT_BITS else noise[free]
+        counts.append(len(free))
+        for row in gauge:
+            ones = np.frombuffer(row.to_bytes(size // 8 + 1, "little"), dtype=np.uint8)
+            found = np.flatnonzero(np.unpackbits(ones, bitorder="little"))
+            columns[found[-1], side] = np.bitwise_xor.reduce(columns[found[:-1], side])
+    return columns, counts
 
 
 def _hashed(signatures: Sequence[int], columns: Hashes) -> Hashes:
-    size = -(-len(columns) // 8)
-    padded = np.pad(columns, ((0, 8 * size - len(columns)), (0, 0))).reshape(size, 8, 2)
-    tables = np.zeros((size, 1, 2), dtype=np.uint64)
+    size, sides = -(-len(columns) // 8), columns.shape[1]
+    padded = np.pad(columns, ((0, 8 * size - len(columns)), (0, 0))).reshape(size, 8, sides)
+    tables = np.zeros((size, 1, sides), dtype=np.uint64)
     for bit in range(8):
         tables = np.concatenate([tables, tables ^ padded[:, bit, None]], axis=1)
     number: dict[int, int] = {}
     which = [number.setdefault(signature, len(number)) for signature in signatures]
     raw = b"".join([signature.to_bytes(size, "little") for signature in number])
-    hashes = np.zeros((len(number), 2), dtype=np.uint64)
+    hashes = np.zeros((len(number), sides), dtype=np.uint64)
     for table, byte in zip(
         tables, np.frombuffer(raw, np.uint8).reshape(len(number), size).T, strict=True
     ):

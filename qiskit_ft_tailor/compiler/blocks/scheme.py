@@ -13,7 +13,7 @@ from qiskit_ft_tailor.compiler.blocks.writer import Style
 from qiskit_ft_tailor.compiler.job import Job
 from qiskit_ft_tailor.compiler.judge import Judge
 from qiskit_ft_tailor.compiler.options import Options
-from qiskit_ft_tailor.compiler.scheme import Candidate, Draft, Note, source_of
+from qiskit_ft_tailor.compiler.scheme import Candidate, Draft, Note
 from qiskit_ft_tailor.decoding.record import BLOCKS, Blocks
 from qiskit_ft_tailor.device.rules import measured_last
 from qiskit_ft_tailor.routing.excursion import NoRoom
@@ -43,7 +43,7 @@ class BlocksScheme:
         return [cls(get_code("iceberg", n=n)) for n in (_SIZES if size == "auto" else (size,))]
 
     def candidates(self, job: Job, judge: Judge) -> list[Candidate]:
-        code, graph, source = self._toolkit.code, job.graph, source_of(job.ops)
+        code, graph, source = self._toolkit.code, job.graph, job.source
         circuit = job.ops, job.num_qubits, job.logical.num_clbits
         compile_in = partial(compile_blocks, self._toolkit, *circuit, rounds=job.options.rounds)
         style = Style(flags=job.options.protection != "none")

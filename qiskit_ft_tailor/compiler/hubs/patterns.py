@@ -51,8 +51,8 @@ class Interactions:
         matrix = sparse.csr_matrix((np.ones(len(ends)), ends.T), shape=(self.k, self.k))
         #: The logical qubits in an order that keeps partners close.
         self.order: list[int] = reverse_cuthill_mckee(matrix, symmetric_mode=True).tolist()
-        rank = {qubit: i for i, qubit in enumerate(self.order)}
-        for a, b in sorted(ends.tolist(), key=lambda edge: rank[edge[1]]):
+        self._rank = {qubit: i for i, qubit in enumerate(self.order)}
+        for a, b in sorted(ends.tolist(), key=lambda edge: self._rank[edge[1]]):
             self._partners[a].append(b)
 
     def most_exposed(self, count: int) -> set[int]:
@@ -68,7 +68,7 @@ class Interactions:
         groups = {members[i]: members[i : i + size] for i in range(0, len(members), size)}
         owners: list[int] = []
         data, hub = {}, {}
-        for qubit in self.order:
+        for qubit in range(self.k):
             data[qubit] = len(owners)
             owners.append(1 << qubit)
             if qubit in groups:
@@ -77,7 +77,11 @@ class Interactions:
 
         def side(qubit: int, partner: int) -> int:
             own = self._partners[qubit]
-            is_late = 2 * own.index(partner) >= len(own) if own[1:] else data[partner] > data[qubit]
+            is_late = (
+                2 * own.index(partner) >= len(own)
+                if own[1:]
+                else self._rank[partner] > self._rank[qubit]
+            )
             return hub[qubit] if is_late and groups.get(qubit) == [qubit] else data[qubit]
 
         bonds = {
@@ -102,11 +106,11 @@ class Interactions:
                 for q in range(self.k)
             ]
         )
-        touching = np.argwhere(np.isfinite(between)).tolist()
-        neighbours = Graph(len(cells), {(a, b): 1.0 for a, b in touching})
+        touching = [(a, b) for a, b in np.argwhere(np.isfinite(between)).tolist()]
+        neighbours = Graph(len(cells), dict.fromkeys(touching, 1.0))
         if (chosen := best_places(neighbours, on_cells, self.bonds, between, cells)) is None:
             return None
-        nodes = {q: sorted(set(cells[chosen[q]].tolist())) for q in self.order}
+        nodes = {q: sorted(set(cells[chosen[q]].tolist())) for q in range(self.k)}
         places = [node for own in nodes.values() for node in own]
         wire = {node: i for i, node in enumerate(places)}
         bonds = {}
@@ -114,7 +118,9 @@ class Interactions:
             _, here, there = min((costs[u, v], u, v) for u in nodes[a] for v in nodes[b])
             bonds[wire[here], wire[there]] = count
         spokes = {
-            (wire[own[0]], wire[own[1]]): self._flips[q] for q, own in nodes.items() if own[1:]
+            (wire[own[0]], wire[own[1]]): self._flips[q]
+            for q in self.order
+            if (own := nodes[q])[1:]
         }
         return Pattern([1 << q for q, own in nodes.items() for _ in own], bonds, spokes, places)
 

@@ -1,24 +1,28 @@
 """Choosing a hub code for a circuit and a device, by the judge."""
 
 import math
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Collection, Sequence
+
+from qiskit.transpiler import CircuitTooWideForTarget
 
 from qiskit_ft_tailor.compiler.hubs.bases import HubProgram, hub_programs
-from qiskit_ft_tailor.compiler.hubs.patterns import Interactions, Pattern, fitted
-from qiskit_ft_tailor.compiler.hubs.segments import Layout, XChecks, laid_out
+from qiskit_ft_tailor.compiler.hubs.building import encoded, on_device
+from qiskit_ft_tailor.compiler.hubs.patterns import Interactions, Pattern
+from qiskit_ft_tailor.compiler.hubs.segments import XChecks, laid_out
 from qiskit_ft_tailor.compiler.hubs.writer import HubWriter
 from qiskit_ft_tailor.compiler.job import Job
 from qiskit_ft_tailor.compiler.judge import Judge
-from qiskit_ft_tailor.compiler.logical.recovery import plain_program
 from qiskit_ft_tailor.compiler.options import Options
-from qiskit_ft_tailor.compiler.scheme import Candidate, Draft, source_of
-from qiskit_ft_tailor.decoding.record import HUBS, Blocks
-from qiskit_ft_tailor.device.rules import measured_last
-from qiskit_ft_tailor.routing.wires import Routed
+from qiskit_ft_tailor.compiler.scheme import Candidate
+from qiskit_ft_tailor.decoding.record import HUBS
 
 #: The rotations of all the candidates that one search may build, and the fewest candidates.
-_WORK, _FEWEST = 6000, 3
+_WORK, _FEWEST = 8000, 5
+#: Pairs double the qubits that wait and add to the gates, so they have at least this many times the
+#: faults of the bare circuit.
+_PAIR_FAULTS = 1.5
+#: The most that other segments and a better place are expected to cut a code's faults by.
+_HOPE = 1.8
 
 
 class HubScheme:
@@ -35,127 +39,99 @@ class HubScheme:
         return [cls()] * (options.code in ("auto", "pair"))
 
     def candidates(self, job: Job, judge: Judge) -> list[Candidate]:
-        return _Search(job, judge).run()
-
-
-class _Family(NamedTuple):
-    program: HubProgram
-    pattern: Pattern
+        program, _ = job.deferred
+        k, is_named = len(program.ends_at), job.options.code == "pair"
+        parts = "a pair for each" if is_named else "one for each and a reference"
+        width = 2 * k if is_named else k + 1
+        job.check_width(width, parts, lambda _: "fewer logical qubits", k > job.num_qubits)
+        programs = hub_programs(program)
+        most = max(_FEWEST, _WORK // (len(program.steps) + 2 * k) // len(programs))
+        found = [c for own in programs for c in _Search(job, judge, own, most).run(is_named)]
+        if not found:
+            raise CircuitTooWideForTarget("No hub code has room for its checks.")
+        found.sort(key=lambda candidate: candidate.rank(judge))
+        found[:3] = [
+            c if judge.rules_out(c.prediction, _HOPE) else c.placed(judge) for c in found[:3]
+        ]
+        return sorted(found, key=lambda candidate: candidate.rank(judge))
 
 
 class _Search:
-    def __init__(self, job: Job, judge: Judge) -> None:
-        self._job, self._judge = job, judge
-        ops, moves, self._k = measured_last(
-            job.ops, job.num_qubits, job.num_qubits * (not job.measures)
-        )
-        plain = plain_program(ops, self._k, job.logical.num_clbits, prune=job.options.level >= 2)
-        self._slots = tuple(plain.ends_at[qubit] for qubit in moves)
-        self._programs, self._source = hub_programs(plain), source_of(job.ops)
+    """The codes for one choice of bases: the likeliest first, and then whatever may still pay."""
+
+    def __init__(self, job: Job, judge: Judge, program: HubProgram, most: int) -> None:
+        self._job, self._judge, self._program, self._most = job, judge, program, most
+        self._graph = Interactions(program)
         self._built: dict[object, Candidate] = {}
-        self._most = max(_FEWEST, _WORK // (len(plain.steps) + 2 * self._k))
-        self._is_named = job.options.code == "pair"
 
-    def run(self) -> list[Candidate]:
-        job, judge, k = self._job, self._judge, self._k
-        if self._is_named:
-            job.check_width(
-                2 * k,
-                "two for each",
-                lambda room: f"at most {room // 2} logical qubits",
-                k > job.num_qubits,
-            )
-        else:
-            job.check_width(k, "one for each", lambda _: "fewer", k > job.num_qubits)
-        families = [_Family(p, pattern) for p in self._programs for pattern in self._patterns(p)]
-        for family in families:
-            self._explore(family)
-        found = sorted(self._built.values(), key=lambda candidate: candidate.rank(judge))
-        best = [c.placed(judge) if i < 2 else c for i, c in enumerate(found)]
-        return sorted(best, key=lambda candidate: candidate.rank(judge))
+    def run(self, only_pairs: bool) -> list[Candidate]:
+        job, judge, k = self._job, self._judge, self._graph.k
+        spare, everyone = min(job.room - k, k + 2), range(k)
+        pairs = None
+        has_hope = judge.rival is None or not judge.is_hopeless(_PAIR_FAULTS * judge.rival.faults)
+        if spare >= k and has_hope:
+            pairs = self._explore(self._pattern(1, everyone, only_pairs))
+        if only_pairs:
+            return list(self._built.values())
+        alone = self._explore(self._pattern(1, ()))
+        # Where qubits or shots are too few to pair them all, some are paired, or groups are larger.
+        count = int(min(spare - 2, k))
+        if pairs is not None and judge.excess(pairs.prediction):
+            floor = alone.prediction.log_cost if alone else 0.0
+            room = max(0.0, judge.log_limit - floor) / (pairs.prediction.log_cost - floor + 1e-9)
+            count = min(count, k - 1, int(0.9 * k * room))
+        if 0 < count < k and has_hope:
+            self._explore(self._pattern(1, self._graph.most_exposed(count)))
+        if spare > 2 and k > 1 and has_hope:
+            least = max(2, math.ceil(k / (spare - 2)))
+            for size in dict.fromkeys([least] if job.is_sparse else [least, 2 * least, k]):
+                self._explore(self._pattern(min(size, k), everyone))
+        return list(self._built.values())
 
-    def _patterns(self, program: HubProgram) -> Iterator[Pattern]:
-        job, k, graph = self._job, self._k, Interactions(program)
-        spare = min(job.room - k, k + 2)
-        wanted: list[tuple[int, set[int]]] = [(1, set(range(k)))] * (spare >= k)
-        if not self._is_named:
-            wanted.insert(0, (1, set()))
-            if spare < k + 2 and spare > 2:
-                wanted.append((1, graph.most_exposed(int(spare) - 2)))
-                wanted.append((math.ceil(k / (spare - 2)), set(range(k))))
-            wanted += [(2, set(range(k)))] * (k > 1 and 2 * spare > k)
-        for size, protected in wanted:
-            pattern = graph.grouped(size, protected)
-            if job.graph is None or not job.routes_itself or job.config.initial_layout is not None:
-                yield pattern
-                continue
-            found = fitted(pattern, job.graph)
-            if found is None and size == 1 and protected:
-                found = graph.as_dominoes(job.graph, protected)
-                is_whole = found is not None and len(found.owners) == len(pattern.owners)
-                found = found if is_whole or not self._is_named else None
-            yield found or pattern
+    def _pattern(self, size: int, protected: Collection[int], is_strict: bool = False) -> Pattern:
+        job, pattern = self._job, self._graph.grouped(size, protected)
+        found = on_device(job, pattern)
+        can_choose = job.routes_itself and job.config.initial_layout is None
+        if found is None and size == 1 and protected and job.graph is not None and can_choose:
+            found = self._graph.as_dominoes(job.graph, protected)
+            if is_strict and found is not None and len(found.owners) < len(pattern.owners):
+                return pattern
+        return found or pattern
 
-    def _explore(self, family: _Family) -> None:
-        """Try the pattern bare, then halve its segments, then vary the rest, while each pays."""
-        size, is_paired = len(family.pattern.owners), bool(family.pattern.spokes)
-        self._try(family, None)
-        if self._job.config.initial_layout is not None:
-            return
-        best = XChecks(size)
-        if (rank := self._try(family, best)) is None:
-            return
-        options = [XChecks(n) for n in (size // 2, 8, 4, 2) if 2 * n <= size and is_paired]
-        options += [XChecks(0)] * (
-            family.pattern.places is None and size == 2 * self._k and is_paired
-        )
-        for checks in options:
-            if (other := self._try(family, checks)) is not None and other < rank:
-                best, rank = checks, other
-        for checks in (best._replace(references=3), best._replace(references=1)):
-            if (other := self._try(family, checks)) is not None and other < rank:
-                best, rank = checks, other
-        self._try(family, best, copies=True)
+    def _explore(self, pattern: Pattern) -> Candidate | None:
+        """Try the pattern with X checks and without; then vary the segments, and then the rest."""
+        size, judge = len(pattern.owners), self._judge
+        tried: dict[XChecks | None, Candidate] = {}
 
-    def _try(
-        self, family: _Family, checks: XChecks | None, copies: bool = False
-    ) -> tuple[float, ...] | None:
+        def best_of(*options: XChecks | None) -> XChecks | None:
+            for checks in options:
+                if (candidate := self._try(pattern, checks, False)) is not None:
+                    tried[checks] = candidate
+            return min(tried, key=lambda checks: tried[checks].rank(judge), default=None)
+
+        can_split = any(pattern.owners[a] == pattern.owners[b] for a, b in pattern.spokes)
+        best = best_of(XChecks(min(size, 8) if can_split else size), None)
+        if best is not None and not self._is_outclassed(tried[best]):
+            lengths = [n for n in (4, 2, size // 2, size) if 1 < n <= size and can_split]
+            lengths += [0] * (pattern.places is None and size == 2 * self._graph.k and can_split)
+            best = best_of(*map(XChecks, lengths)) or best
+            best = best_of(best._replace(references=3), best._replace(references=1)) or best
+            self._try(pattern, best, True)
+        return tried.get(best)
+
+    def _is_outclassed(self, candidate: Candidate) -> bool:
+        leader = min(self._built.values(), key=lambda other: other.rank(self._judge))
+        rivals = (self._judge, self._judge._replace(rival=leader.prediction))
+        return any(judge.rules_out(candidate.prediction, _HOPE) for judge in rivals)
+
+    def _try(self, pattern: Pattern, checks: XChecks | None, copies: bool) -> Candidate | None:
         job = self._job
-        layout = laid_out(family.pattern, checks, job.graph, job.room)
-        code, graph, places = layout
-        writer = HubWriter(family.program, code, graph)
-        key = id(family), tuple(code.labels), copies and graph is not None
+        layout = laid_out(pattern, checks, job.graph, job.room)
+        writer = HubWriter(self._program, layout.code, layout.graph)
+        key = tuple(layout.code.labels), copies and layout.graph is not None
         if key not in self._built:
-            if not writer.can_start or len(self._built) >= self._most:
+            is_code = layout.code.n > layout.code.k
+            if not (is_code and writer.can_start) or len(self._built) >= self._most:
                 return None
-            clbits = job.logical.num_clbits if job.measures else None
-            ops, parities, outputs = writer.write(clbits, not job.has_native_rotation, copies)
-            routed = (
-                Routed(ops, list(range(code.n)), places)
-                if places
-                else job.route_with_qiskit(ops, code.n)
-            )
-            blocks = Blocks(code.operators, self._slots, tuple(range(len(parities))))
-            reading = code.n, code.n * job.measures, parities, outputs or [], self._source
-            self._built[key] = Candidate(
-                job, Draft(HUBS, _form(layout, copies), routed, *reading, blocks)
-            )
-        return self._built[key].rank(self._judge)
-
-
-def _form(layout: Layout, copies: bool) -> str:
-    code = layout.code
-    sizes = [
-        own.bit_count()
-        for own, qubits in code.holders.items()
-        if own and (own & own - 1 or qubits[1:])
-    ]
-    parts = []
-    if sizes and max(sizes) > 1:
-        parts.append(f"groups of {max(sizes)}")
-    elif sizes:
-        parts.append("pairs" if len(sizes) == code.k else f"{len(sizes)} pairs")
-    if count := len(code.segments):
-        parts.append(f"{count} X check{'s' * (count > 1)}")
-        parts.append(f"{len(code.holders[0])} ref")
-    return ", ".join(parts + ["copies"] * copies)
+            self._built[key] = encoded(job, writer, layout, copies)
+        return self._built[key]

@@ -54,19 +54,20 @@ class HubWriter:
         """Whether each segment has a qubit that starts in |0>, to grow its random bit from."""
         return all(self._zeros(segment) for segment in self._code.segments)
 
-    def write(self, num_clbits: int | None, shares: bool, copies: bool) -> Written:
+    def write(self, num_clbits: int, reads: bool, shares: bool, copies: bool) -> Written:
         """The whole circuit.
 
         Args:
-            num_clbits: Those of the logical circuit, or None if it is to stay encoded.
+            num_clbits: Those of the logical circuit.
+            reads: Whether to read the code out, or leave it encoded.
             shares: Let rotations on one pair share entanglers, for a device without native ones.
             copies: Copy each difference onto a neighbouring check, against errors of readout.
         """
         ops = [*self._start(), *self._body()]
         if shares:
             ops = list(with_shared_entanglers(ops))
-        if num_clbits is None:
-            return Written(joined(ops), [], [])
+        if not reads:
+            return Written(joined(ops), [], [Parity()] * num_clbits)
         end = self._end(num_clbits, copies)
         return end._replace(ops=joined(ops + end.ops))
 

@@ -12,11 +12,11 @@ from qiskit_ft_tailor.compiler.iceberg.planning import (
     rank_plan,
 )
 from qiskit_ft_tailor.compiler.iceberg.tailoring import Tailor
-from qiskit_ft_tailor.compiler.job import Job
+from qiskit_ft_tailor.compiler.job import Job, source_of
 from qiskit_ft_tailor.compiler.judge import Judge
 from qiskit_ft_tailor.compiler.logical.recovery import recover_program
 from qiskit_ft_tailor.compiler.options import Options
-from qiskit_ft_tailor.compiler.scheme import Candidate, Draft, Note, source_of
+from qiskit_ft_tailor.compiler.scheme import Candidate, Draft, Note
 from qiskit_ft_tailor.decoding.record import ICEBERG
 from qiskit_ft_tailor.faults.spectrum import Prediction
 from qiskit_ft_tailor.routing.wires import Routed, on_wires
@@ -101,8 +101,13 @@ class _Builder:
             first, *others = self._forms(plan)
             return min([first, *others], key=rank) if others else first
 
+        if judge.rival is not None:
+            first = self._fitted(replace(self.plans[0], rounds=0))
+            bounds[first] = self.unrouted(first)
+            if judge.is_hopeless(bounds[first].prediction.faults / _HOPE):
+                return [(first, bounds[first])]
         hopeful = []
-        for plan in sorted(self.plans + self.fallbacks, key=lambda plan: plan.flags):
+        for plan in self.plans + self.fallbacks:
             is_fixed = self.job.options.rounds != "auto"
             tried = [best_form(plan)] if is_fixed else self._with_rounds(plan, best_form, rank)
             if judge.rival is not None:
@@ -110,8 +115,6 @@ class _Builder:
             hopeful += [
                 p for p in tried if p not in bounds or not judge.rules_out(bounds[p].prediction)
             ]
-            if judge.rival is not None and all(judge.excess(b.prediction) for b in bounds.values()):
-                break  # Flags only add to the cost.
         if not hopeful:
             return [(plan, bounds[plan]) for plan in sorted(bounds, key=rank)]
         return self._refined(self._trials(hopeful), lambda _, found: judge.rank(found))

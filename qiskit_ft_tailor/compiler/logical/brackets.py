@@ -103,11 +103,13 @@ def _shift_angles(ops: Sequence[Op], block: Sequence[int], rewritten: dict[int, 
                 return
 
 
-def postponement_choices(ops: Sequence[Op], num_qubits: int) -> list[frozenset[int]]:
+def postponement_choices(
+    ops: Sequence[Op], num_qubits: int, every: bool = True
+) -> list[frozenset[int]]:
     """Sets of positions of entangling Cliffords that may be worth postponing, likeliest first.
 
     A gate is bracketed if each of its qubits later stands for what it stood for before the gate.
-    The choices are nested brackets, innermost brackets, any brackets, and every gate.
+    The choices are nested brackets, innermost brackets, any brackets, and ``every`` gate.
     """
     everything = frozenset(
         i
@@ -138,7 +140,7 @@ def postponement_choices(ops: Sequence[Op], num_qubits: int) -> list[frozenset[i
         frozenset(i for i, ends in closed.items() if len(ends) == 2 and max(ends) <= looseness)
         for looseness in (_NESTED, _INNERMOST, _ANY)
     ]
-    return list(dict.fromkeys([*choices, everything]))
+    return list(dict.fromkeys([*choices, *[everything] * every]))
 
 
 _INNERMOST, _NESTED, _ANY = range(3)

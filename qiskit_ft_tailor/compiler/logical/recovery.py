@@ -1,6 +1,6 @@
 """Recovering a :class:`.Program` from a logical circuit's gates."""
 
-from collections.abc import Callable, Iterator, Sequence, Set
+from collections.abc import Callable, Iterable, Iterator, Sequence, Set
 from dataclasses import dataclass
 
 from qiskit_ft_tailor.algebra.ops import (
@@ -90,7 +90,9 @@ class _Search:
 
     def best(self, turn_cost: float) -> BasisChoice:
         found: list[BasisChoice] = []
-        for steps, readouts in self._extractions():
+        tail = frozenset() if self.measurements is None else classical_tail(self.ops)
+        choices = (own | tail for own in postponement_choices(self.ops, self.num_qubits))
+        for steps, readouts in self._extractions(choices):
             for choice in self._bases(steps, readouts, turn_cost):
                 choice.optimise()
                 found.append(choice)
@@ -103,14 +105,15 @@ class _Search:
             weight = len(step.qubits) if isinstance(step, Rotation) else 1
             return max(0, 2 * weight - 2 - (isinstance(step, Rotation) and is_clifford(step)))
 
-        return min(self._extractions(), key=lambda found: sum(map(entanglers, found[0])))
+        # Every entangler that the user meant is run, so that a GHZ state is really made.
+        found = self._extractions(postponement_choices(self.ops, self.num_qubits, every=False))
+        return min(found, key=lambda pair: sum(map(entanglers, pair[0])))
 
-    def _extractions(self) -> Iterator[tuple[list[Step], list[Readout]]]:
-        tail = frozenset() if self.measurements is None else classical_tail(self.ops)
+    def _extractions(
+        self, choices: Iterable[Set[int]]
+    ) -> Iterator[tuple[list[Step], list[Readout]]]:
         limit = float("inf")
-        for postponed in dict.fromkeys(
-            choice | tail for choice in postponement_choices(self.ops, self.num_qubits)
-        ):
+        for postponed in dict.fromkeys(choices):
             if (extraction := self._extract(postponed, limit)) is not None:
                 limit = min(limit, _PATIENCE * extraction.size)
                 reads = [] if self.measurements is None else extraction.read_out(self.measurements)

@@ -8,10 +8,11 @@ from qiskit.transpiler import CircuitTooWideForTarget
 from qiskit.transpiler.passes import UnrollForLoops
 
 from qiskit_ft_tailor.algebra.ops import Measure, Op, Reset, Rotation
+from qiskit_ft_tailor.compiler.hubs.building import rescheduled
 from qiskit_ft_tailor.compiler.job import Job
 from qiskit_ft_tailor.compiler.judge import Judge
 from qiskit_ft_tailor.compiler.options import Options
-from qiskit_ft_tailor.compiler.scheme import Candidate, Draft, source_of
+from qiskit_ft_tailor.compiler.scheme import Candidate, Draft
 from qiskit_ft_tailor.compiler.unencoded.baseline import Baseline, on_device
 from qiskit_ft_tailor.decoding.record import UNENCODED, Parity
 from qiskit_ft_tailor.device.lowering import lower
@@ -19,7 +20,7 @@ from qiskit_ft_tailor.device.native_gates import DEFAULT_GATES
 from qiskit_ft_tailor.device.rules import measured_last
 from qiskit_ft_tailor.gadgets.rotations.parity_tree import ParityForest
 
-_MOST_GROWTH = 2
+_MOST_GROWTH, _CLEARLY = 2, 0.99
 
 
 class UnencodedScheme:
@@ -39,6 +40,10 @@ class UnencodedScheme:
             _, _, width = measured_last(job.ops, job.num_qubits)
             if job.num_qubits < width <= min(job.room, _MOST_GROWTH * job.num_qubits + 4):
                 found.append(_best(job, judge, True))
+        if job.device.is_calibrated and job.measures and (ours := rescheduled(job)) is not None:
+            # Qiskit's own circuit stands unless ours is clearly better.
+            ours = ours.placed(judge)
+            found += [ours] * (ours.prediction.faults < _CLEARLY * found[0].prediction.faults)
         return sorted(found, key=lambda candidate: candidate.rank(judge))
 
 
@@ -48,7 +53,7 @@ def _best(job: Job, judge: Judge, measures_last: bool) -> Candidate:
     form = "measured last" * (logical.num_qubits > job.num_qubits)
     written = {op.clbit for op in job.ops if isinstance(op, Measure)}
     outputs = [Parity((c,) * (c in written)) for c in range(job.logical.num_clbits)]
-    reading = job.num_qubits, len(outputs), (), outputs, source_of(job.ops)
+    reading = job.num_qubits, len(outputs), (), outputs, job.source
     for circuit, routed in baseline.attempts(logical):
         write = partial(_written, baseline, circuit, routed.places)
         draft = Draft(UNENCODED, form, routed.after(moves), *reading, write=write)

@@ -64,7 +64,7 @@ class StimTask:
         # Pickling a Stim circuit rounds its rates, so every worker starts from the same text.
         self._text = str(noisy_stim(circuit, noise, claim.checks, parities))
         self._rejecting = encoding.rejecting(correct) if encoding else ()
-        self._corrected = circuit if correct and encoding and encoding.blocks else None
+        self._corrected = circuit if correct and encoding and encoding.corrects else None
         #: Differs between any two tasks whose shots must not be mixed.
         self.key = digest([self._text, list(self._rejecting)])
 

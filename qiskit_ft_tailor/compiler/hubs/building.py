@@ -1,0 +1,77 @@
+"""From a program and a pattern to a candidate."""
+
+from qiskit_ft_tailor.algebra.local_cliffords import PAULI
+from qiskit_ft_tailor.algebra.ops import Local, Measure, Op
+from qiskit_ft_tailor.algebra.paulis import X
+from qiskit_ft_tailor.compiler.hubs.bases import HubProgram, hub_programs
+from qiskit_ft_tailor.compiler.hubs.patterns import Interactions, Pattern, fitted
+from qiskit_ft_tailor.compiler.hubs.segments import Layout, laid_out
+from qiskit_ft_tailor.compiler.hubs.writer import HubWriter
+from qiskit_ft_tailor.compiler.job import Job
+from qiskit_ft_tailor.compiler.scheme import Candidate, Draft
+from qiskit_ft_tailor.decoding.record import HUBS, UNENCODED, Blocks, Parity
+from qiskit_ft_tailor.routing.wires import Routed
+
+
+def on_device(job: Job, pattern: Pattern) -> Pattern | None:
+    """The pattern on the edges of a sparse device, unless it has to be routed."""
+    if job.graph is None or not job.routes_itself or job.config.initial_layout is not None:
+        return None
+    return fitted(pattern, job.graph)
+
+
+def encoded(job: Job, writer: HubWriter, layout: Layout, copies: bool) -> Candidate:
+    code, clbits = layout.code, job.logical.num_clbits
+    ops, checks, outputs = writer.write(clbits, job.measures, not job.has_native_rotation, copies)
+    blocks = Blocks(code.operators, tuple(job.deferred[1]), tuple(range(len(checks))))
+    reading = code.n, code.n * job.measures, checks, outputs, job.source
+    return Candidate(
+        job, Draft(HUBS, _form(layout, copies), _routed(job, ops, layout), *reading, blocks)
+    )
+
+
+def rescheduled(job: Job) -> Candidate | None:
+    """The hub code with no hubs: the bare circuit, with commuting rotations side by side.
+
+    Its bits are the logical ones as they are, so its counts need no decoding.
+    """
+    plain, moves = job.deferred
+    program: HubProgram = hub_programs(plain)[-1]
+    if len(program.starts) > job.room or any(len(own.qubits) != 1 for own in program.readouts):
+        return None
+    pattern = Interactions(program).grouped(1, ())
+    layout = laid_out(on_device(job, pattern) or pattern, None, job.graph, job.room)
+    ops = (
+        HubWriter(program, layout.code, layout.graph)
+        .write(0, False, not job.has_native_rotation, False)
+        .ops
+    )
+    flips = {own.qubits[0] for own in program.readouts if own.flip}
+    ops += [Local(qubit, PAULI[X]) for qubit in sorted(flips)]
+    ops += [Measure(own.qubits[0], own.clbit) for own in program.readouts]
+    written = {own.clbit for own in program.readouts}
+    outputs = [Parity((c,) * (c in written)) for c in range(job.logical.num_clbits)]
+    reading = job.num_qubits, len(outputs), (), outputs, job.source
+    return Candidate(
+        job, Draft(UNENCODED, "rescheduled", _routed(job, ops, layout).after(moves), *reading)
+    )
+
+
+def _routed(job: Job, ops: list[Op], layout: Layout) -> Routed:
+    if layout.places is None:
+        return job.route_with_qiskit(ops, layout.code.n)
+    return Routed(ops, list(range(layout.code.n)), layout.places)
+
+
+def _form(layout: Layout, copies: bool) -> str:
+    code, parts = layout.code, []
+    hubs = [
+        own for own, qubits in code.holders.items() if own.bit_count() > 1 or (own and qubits[1:])
+    ]
+    if (size := max(map(int.bit_count, hubs), default=0)) > 1:
+        parts.append(f"groups of {size}")
+    elif hubs:
+        parts.append("pairs" if len(hubs) == code.k else f"pairs for {len(hubs)}")
+    if count := len(code.segments):
+        parts.append(f"{count} X check{'s' * (count > 1)} on {code.n} qubits")
+    return ", ".join(parts + ["copies"] * copies)
