@@ -31,6 +31,7 @@ class Options:
     noise_strength: float = DEFAULT_STRENGTH
     mid_circuit: MidCircuit | Literal["auto"] = "auto"
     measure_variants: bool = True
+    end_to_end_checks: bool = False
     #: For a caller that sets the best code beside the unencoded circuit itself.
     must_encode: bool = False
 

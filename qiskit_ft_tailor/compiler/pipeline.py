@@ -9,6 +9,7 @@ from qiskit.transpiler import TranspilerError
 
 from qiskit_ft_tailor.algebra.gates import UnsupportedInstruction
 from qiskit_ft_tailor.compiler.blocks.scheme import BlocksScheme
+from qiskit_ft_tailor.compiler.checks.adding import with_checks
 from qiskit_ft_tailor.compiler.hubs.scheme import HubScheme
 from qiskit_ft_tailor.compiler.iceberg.scheme import IcebergScheme
 from qiskit_ft_tailor.compiler.job import Job
@@ -16,6 +17,7 @@ from qiskit_ft_tailor.compiler.judge import Judge
 from qiskit_ft_tailor.compiler.options import Options
 from qiskit_ft_tailor.compiler.scheme import Candidate, Scheme
 from qiskit_ft_tailor.compiler.unencoded.scheme import UnencodedScheme
+from qiskit_ft_tailor.decoding.record import HUBS, UNENCODED
 
 #: The cheapest come first, since each has to beat the best before it.
 SCHEMES: Sequence[type[Scheme]] = (
@@ -55,9 +57,22 @@ def compile_job(job: Job, always_compare: bool = False) -> Outcome:
             chosen = found[0]
     if chosen is None:
         raise next(error for name, error in refusals if name != UnencodedScheme.name)
+    if job.options.code in ("auto", "pair") and job.device.is_calibrated and job.measures:
+        for base in _worth_checking(candidates, judge._replace(rival=chosen.prediction)):
+            if (checked := with_checks(base, judge)) is not base:
+                candidates.append(checked := checked.placed(judge))
+                chosen = min(chosen, checked, key=lambda candidate: candidate.rank(judge))
     may_lose = always_compare or job.device.is_calibrated or job.is_sparse
     if may_lose and not job.options.may_stay_unencoded:
         # Where Qiskit alone cannot compile the circuit, there is nothing to compare.
         with suppress(QiskitError, UnsupportedInstruction):
             candidates[:0] = UnencodedScheme().candidates(job, judge)
     return Outcome(chosen, candidates, refusals)
+
+
+def _worth_checking(candidates: Sequence[Candidate], judge: Judge) -> list[Candidate]:
+    """The best unencoded circuit and the best hub code, unless checks could not save them."""
+    firsts = {
+        c.draft.scheme: c for c in reversed(candidates) if c.draft.scheme in (UNENCODED, HUBS)
+    }
+    return [c for c in firsts.values() if not judge.is_hopeless(c.prediction.faults)]

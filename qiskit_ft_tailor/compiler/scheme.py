@@ -96,7 +96,7 @@ class Candidate:
             blocks=draft.blocks,
             scheme=draft.scheme,
         )
-        self._claim = claim_of(self.encoding, routed.ends_at)
+        self.claim = claim_of(self.encoding, routed.ends_at)
 
     @cached_property
     def sites(self) -> list[Site]:
@@ -107,7 +107,7 @@ class Candidate:
         return Spectrum(
             self.sites,
             self.circuit.num_qubits,
-            self._claim,
+            self.claim,
             self.noise,
             by_angles=self.job.device.is_calibrated,
         )
@@ -118,7 +118,7 @@ class Candidate:
 
     @cached_property
     def certificate(self) -> Certificate:
-        return certify_claim(self.circuit, self._claim, self.noise)
+        return certify_claim(self.circuit, self.claim, self.noise)
 
     @cached_property
     def uses_dead_parts(self) -> bool:

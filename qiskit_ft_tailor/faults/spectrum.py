@@ -33,6 +33,8 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 
 #: An instruction's name and qubits.
 Source = tuple[str, tuple[int, ...]]
+#: A location's site, name and qubits.
+Place = tuple[int, str, tuple[int, ...]]
 
 
 class Prediction(NamedTuple):
@@ -82,10 +84,10 @@ class Spectrum:
         harms = _Harms(own_bits + _HASH_BITS + 2 * num_qubits + flips)
         sweep = Sweep(num_qubits, claim, untrusted, harms)
         sources: dict[Source, int] = {}
-        #: By the number of generators, or 0 for waits: generators, chances and sources.
-        groups: dict[int, tuple[list[int], list[float], list[int]]]
-        groups = defaultdict(lambda: ([], [], []))
-        for _, name, qubits, generators, wait in sweep.locations(sites, waits):
+        #: By the number of generators, or 0 for waits: generators, chances, sources and places.
+        groups: dict[int, tuple[list[int], list[float], list[int], list[Place]]]
+        groups = defaultdict(lambda: ([], [], [], []))
+        for site, name, qubits, generators, wait in sweep.locations(sites, waits):
             if wait is not None:
                 group = groups[0]
                 group[1].extend((wait.x, wait.z, wait.y))
@@ -98,14 +100,15 @@ class Spectrum:
             else:
                 continue
             group[0].extend(generators)
-        self._sources = list(sources)
+            group[3].append((site, name, qubits))
+        self._sources, self._places = list(sources), [group[3] for group in groups.values()]
         columns, self._bits = _column_hashes(
             sweep, harms.columns, [d << first for d in draws or [0]]
         )
         sides = len(self._bits)
         self._chances: list[Floats] = []
         hashes, origins = [np.zeros((0, sides), dtype=np.uint64)], [np.zeros(0, dtype=np.int64)]
-        for size, (signatures, chances, where) in groups.items():
+        for size, (signatures, chances, where, _) in groups.items():
             hashed = _hashed(signatures, columns).reshape(-1, size or 2, sides)
             table = np.zeros((len(hashed), 1, sides), dtype=np.uint64)
             for i in range(size or 2):
@@ -165,6 +168,20 @@ class Spectrum:
         weights = np.where(self._syndromes.is_nonzero, hidden, self._matters)
         totals = np.bincount(self._origins, weights * self._flat, len(self._sources))
         return dict(zip(self._sources, totals.tolist(), strict=True))
+
+    def stakes(self) -> dict[Place, list[list[float]]]:
+        """For each fault of each location: the error that detecting it would save, and the shots.
+
+        A detected fault does harm only beside a second one, and a new check tells half of those.
+        """
+        is_seen = self._syndromes.is_nonzero
+        saved = np.where(is_seen, np.minimum(1.0, self._partners) / 2, self._matters)
+        rows, start = np.stack([saved, ~is_seen], axis=1) * self._flat[:, None], 0
+        found: dict[Place, list[list[float]]] = {}
+        for places, chances in zip(self._places, self._chances, strict=True):
+            own = rows[start : (start := start + chances.size)].reshape(*chances.shape, 2)
+            found.update(zip(places, own.tolist(), strict=True))
+        return found
 
     def shares(self) -> dict[str, float]:
         """How the error divides among gates, waiting and readout. All are 0 if no fault matters."""

@@ -12,7 +12,7 @@ stabilizers of the input. Their signatures span the *gauge*.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
 from typing import NamedTuple
@@ -37,6 +37,8 @@ from qiskit_ft_tailor.faults.noise import IDLE, INITIALISATION, Wait, Waits, fli
 
 #: The widest gate whose faults are enumerated.
 MAX_GATE_QUBITS = 5
+#: Paulis that a check would measure just after a site: each a qubit, a letter and its signature.
+Probes = Mapping[int, Sequence[tuple[int, int, int]]]
 
 
 @dataclass(frozen=True)
@@ -194,7 +196,9 @@ class Sweep:
         self.now.mark(qubits, letters, signature)
         self._used.update(qubits)
 
-    def locations(self, sites: Sequence[Site], waits: Waits | None = None) -> Iterator[Location]:
+    def locations(
+        self, sites: Sequence[Site], waits: Waits | None = None, probes: Probes | None = None
+    ) -> Iterator[Location]:
         """Every place that can fail, last first. The gauge is complete once they have all come."""
         now, x, z = self.now, self.now.x, self.now.z
         for index in reversed(range(len(sites))):
@@ -209,6 +213,8 @@ class Sweep:
             self._used.update(qubits)
             for wait in waits.get(index, ()) if waits else ():
                 yield Location(index, IDLE, (wait.qubit,), (x[wait.qubit], z[wait.qubit]), wait)
+            for qubit, letter, signature in probes.get(index, ()) if probes else ():
+                now.mark((qubit,), (letter,), signature)
             if not is_measurement_or_reset(ops):
                 yield Location(index, name, qubits, [side[q] for q in qubits for side in (x, z)])
             for op in reversed(ops):

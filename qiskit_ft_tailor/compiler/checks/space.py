@@ -1,0 +1,114 @@
+"""The checks that a circuit allows, and the faults that each would see.
+
+An ancilla in |+> controls Paulis on the data at several times. Carried backward, their product is a
+Pauli W(t), and a fault at time t trips the check if it anticommutes with W(t). The check passes
+without faults, at any angles, if W commutes with every rotation that it meets and one of these holds:
+
+- *From the start*: W is a stabilizer of the initial state, and nothing at the end.
+- *To the end*: W is nothing at the start, and is Z on some results, which join the check.
+
+A W that is both would test the result against the known start, which is the very answer that a GHZ
+or mirror experiment measures. Those are allowed only on request.
+
+All of this is linear, so each possible gate and each result is one bit, a *term*, and one sweep gives
+every term's constraints and the faults that it sees.
+"""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
+from itertools import repeat
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qiskit_ft_tailor.algebra.gf2 import Span
+from qiskit_ft_tailor.algebra.paulis import LETTERS
+from qiskit_ft_tailor.compiler.scheme import Candidate
+from qiskit_ft_tailor.faults.noise import INITIALISATION
+from qiskit_ft_tailor.faults.sweep import Claim, Sweep
+
+
+class Slot(NamedTuple):
+    """Where a check's gate can go: on a wire, just after a site."""
+
+    site: int
+    wire: int
+
+
+class CheckSpace:
+    """Terms 3i to 3i + 2 are X, Z and Y in slot i. After those comes one for each classical bit.
+
+    Attributes:
+        needs: For each term, the constraints of every check that it breaks.
+        starts: For each term, the initialisations at which it is not nothing.
+        sees: For each term, the classes of faults that it trips on.
+        stakes: For each class, the error that detecting it would save, and the shots it would cost.
+    """
+
+    def __init__(self, candidate: Candidate, slots: Sequence[Slot]) -> None:
+        self.slots, self.gates = slots, 3 * len(slots)
+        sites, clbits = candidate.sites, candidate.circuit.num_clbits
+        terms = self.gates + clbits
+        probes: dict[int, list[tuple[int, int, int]]] = defaultdict(list)
+        for i, (site, wire) in enumerate(slots):
+            probes[site] += [(wire, letter, 1 << 3 * i + letter - 1) for letter in LETTERS]
+        claim = Claim([()] * self.gates + [(clbit,) for clbit in range(clbits)])
+        sweep = Sweep(candidate.circuit.num_qubits, claim, harms=repeat(0))
+        stakes, waits = candidate.spectrum.stakes(), candidate.noise.timing(sites)[0]
+        classes: dict[int, list[float]] = {}
+        starts = Span()
+        for location in sweep.locations(sites, waits, probes):
+            if location.name.startswith((INITIALISATION, "reset")):
+                starts.add(location.generators[0])
+            if (own := stakes.get(location[:3])) is None:
+                continue
+            for seen_by, (saved, shots) in zip(location.signatures()[1:], own, strict=True):
+                if (total := classes.get(seen_by)) is None:
+                    classes[seen_by] = [saved, shots]
+                else:
+                    total[0] += saved
+                    total[1] += shots
+        classes.pop(0, None)
+        # A bit that is never written cannot be part of a check.
+        needs = [*sweep.doubt, *(1 << self.gates + clbit for clbit in sweep.unwritten)]
+        self.needs, self.starts = _transposed(needs, terms), _transposed(starts, terms)
+        self.sees, self._shift = _transposed(classes, terms), len(needs)
+        self.stakes = np.array(list(classes.values()), dtype=np.float32).reshape(-1, 2)
+
+    def valid(
+        self, gates: Sequence[int], results: Sequence[int], starts: bool
+    ) -> list[tuple[int, int]]:
+        """A basis of the checks made of some terms, each with the classes that it sees.
+
+        Each holds one term and as few of the earlier ones as elimination finds. With ``starts``,
+        they may rely on the known start.
+        """
+        rows: dict[int, tuple[int, int, int]] = {}
+        found = []
+        for term in (*results, *gates):
+            needs = self.needs[term] | (0 if starts else self.starts[term] << self._shift)
+            check, sees = 1 << term, self.sees[term]
+            while needs and (row := rows.get(needs.bit_length())) is not None:
+                needs, check, sees = needs ^ row[0], check ^ row[1], sees ^ row[2]
+            if needs:
+                rows[needs.bit_length()] = needs, check, sees
+            elif sees:
+                found.append((check, sees))
+        return found
+
+    def worth(self, seen: Collection[int]) -> NDArray[np.float32]:
+        """For each set of classes, the sums of their stakes."""
+        totals: NDArray[np.float32] = _unpacked(seen, len(self.stakes)) @ self.stakes
+        return totals
+
+
+def _unpacked(rows: Collection[int], width: int) -> NDArray[np.uint8]:
+    size = width // 8 + 1
+    raw = np.frombuffer(b"".join([row.to_bytes(size, "little") for row in rows]), dtype=np.uint8)
+    return np.unpackbits(raw.reshape(len(rows), size), axis=1, count=width, bitorder="little")
+
+
+def _transposed(rows: Iterable[int], width: int) -> list[int]:
+    columns = np.packbits(_unpacked(list(rows), width).T, axis=1, bitorder="little")
+    return [int.from_bytes(column.tobytes(), "little") for column in columns]
