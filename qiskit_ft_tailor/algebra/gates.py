@@ -176,13 +176,16 @@ def refuse_classical(instruction: CircuitInstruction) -> None:
         )
 
 
-def _is_variant(operation: Any, kind: str, num_clbits: int) -> bool:
-    """IBM's ``measure_2`` and its like, which QPY and OpenQASM bring back by name alone."""
-    return (
-        operation.name.startswith(f"{kind}_")
-        and (operation.num_qubits, operation.num_clbits) == (1, num_clbits)
-        and getattr(operation, "definition", None) is None
-    )
+def variant_kind(operation: Any) -> str | None:
+    """What IBM's ``measure_2`` or its like does, by its name, which is all that QPY brings back."""
+    for prefix, num_clbits in (("measure_reset", 1), ("measure_", 1), ("reset_", 0)):
+        if (
+            operation.name.startswith(prefix)
+            and (operation.num_qubits, operation.num_clbits) == (1, num_clbits)
+            and getattr(operation, "definition", None) is None
+        ):
+            return prefix.rstrip("_")
+    return None
 
 
 def _other(
@@ -194,9 +197,12 @@ def _other(
     operation = instruction.operation
     if isinstance(operation, QiskitBarrier):
         return [Barrier(qubits)]
-    if isinstance(operation, QiskitMeasure) or _is_variant(operation, "measure", 1):
+    kind = variant_kind(operation)
+    if kind == "measure_reset":
+        return [Measure(qubits[0], clbits[0]), Reset(qubits[0])]
+    if isinstance(operation, QiskitMeasure) or kind == "measure":
         return [Measure(qubits[0], clbits[0])]
-    if isinstance(operation, QiskitReset) or _is_variant(operation, "reset", 0):
+    if isinstance(operation, QiskitReset) or kind == "reset":
         return [Reset(qubits[0])]
     if isinstance(operation, Delay):
         return [Barrier(qubits, (operation.duration, operation.unit))]

@@ -6,20 +6,27 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 from qiskit import QuantumCircuit
-from qiskit.circuit import CircuitInstruction, Gate, Instruction
+from qiskit.circuit import CircuitInstruction, Gate, Instruction, Measure, Reset
 from qiskit.circuit.library import UnitaryGate
 from qiskit.quantum_info import pauli_basis
 from qiskit_aer import AerSimulator
 from qiskit_aer.library import SaveProbabilities
 from qiskit_aer.noise import NoiseModel, PauliError, ReadoutError
 
-from qiskit_ft_tailor.algebra.gates import nested_instructions, read_instruction
+from qiskit_ft_tailor.algebra.gates import nested_instructions, read_instruction, variant_kind
 from qiskit_ft_tailor.algebra.sites import Site
-from qiskit_ft_tailor.faults.noise import FLIPS, INITIALISATION, NOISELESS, Noise, Waits
+from qiskit_ft_tailor.faults.noise import INITIALISATION, NOISELESS, Noise, Waits
 
 _NEGLIGIBLE = 1e-13
 #: The most results to defer, the qubits up to which that pays, and the shots that find them.
 _MOST_DEFERRED, _DEFERRING_QUBITS, _PROBES = 3, 18, 32
+#: What Aer runs in place of IBM's ``measure_2`` and ``reset_2``.
+_PLAIN = {"measure": Measure(), "reset": Reset()}
+
+
+def _kind(item: CircuitInstruction) -> str:
+    """The instruction's name, or that of the plain one of which it is a variant."""
+    return (not item.is_standard_gate() and variant_kind(item.operation)) or str(item.name)
 
 
 def used_qubits(circuit: QuantumCircuit) -> list[int]:
@@ -41,7 +48,7 @@ def waits_of(circuit: QuantumCircuit, noise: Noise) -> Waits:
 def has_sampled_results(circuit: QuantumCircuit) -> bool:
     """Whether shots can differ before their final measurements, without noise."""
     final = _final_measurements(circuit)
-    return sum(item.name in FLIPS for item in nested_instructions(circuit)) > len(final)
+    return sum(_kind(item) in _PLAIN for item in nested_instructions(circuit)) > len(final)
 
 
 def worth_deferring(circuit: QuantumCircuit) -> list[int]:
@@ -56,7 +63,7 @@ def worth_deferring(circuit: QuantumCircuit) -> list[int]:
     last_write = {
         circuit.find_bit(item.clbits[0]).index: position
         for position, item in enumerate(circuit.data)
-        if item.name == "measure"
+        if _kind(item) == "measure"
     }
     seen = [int.from_bytes(rows[0]) for rows, _ in trajectories(circuit, Noise(0), _PROBES, 0)]
     varying = (at for clbit, at in last_write.items() if len({v >> clbit & 1 for v in seen}) > 1)
@@ -97,7 +104,7 @@ def _final_measurements(circuit: QuantumCircuit) -> dict[int, tuple[int, int]]:
     final = {}
     for position, item in reversed(list(enumerate(circuit.data))):
         bits = item.qubits + item.clbits
-        if item.name == "measure" and busy.isdisjoint(bits):
+        if _kind(item) == "measure" and busy.isdisjoint(bits):
             final[position] = (circuit.find_bit(bits[0]).index, circuit.find_bit(bits[1]).index)
         if item.name not in NOISELESS:
             busy.update(bits)
@@ -119,7 +126,8 @@ def _with_noise(
     noisy = QuantumCircuit(len(wire) + len(deferred), name=circuit.name)
     noisy.add_bits(circuit.clbits)
     noisy.add_register(*circuit.cregs)
-    model = NoiseModel()
+    #: The readout error of each wire that is measured before the end.
+    misread: dict[int, float] = {}
 
     def strike(out: QuantumCircuit, wires: Sequence[int], *chances: float) -> None:
         if any(chances):
@@ -128,15 +136,22 @@ def _with_noise(
     def write(
         out: QuantumCircuit, item: CircuitInstruction, wires: list[int], places: Sequence[int]
     ) -> None:
-        operation = item.operation
+        kind = _kind(item)
+        operation = _PLAIN.get(kind, item.operation)
         if item.is_control_flow():
             operation = operation.replace_blocks(inside(b, places) for b in operation.blocks)
         elif isinstance(operation, Gate) and item.name not in known:
             operation = UnitaryGate(operation.to_matrix())
         out.append(operation, wires, item.clbits, copy=False)
         rate, faults = noise.rate(item.name, tuple(places)), 4 ** len(wires) - 1
-        if item.name == "reset":
+        if kind == "reset":
             strike(out, wires, rate, 0, 0)
+        elif kind == "measure":
+            if misread.setdefault(wire[places[0]], rate) != rate:
+                raise ValueError(
+                    f"Aer takes one readout error for each qubit, and circuit {circuit.name!r} "
+                    f"measures qubit {places[0]} in two ways before its end."
+                )
         elif isinstance(operation, Gate):
             strike(out, wires, *[rate / faults] * faults)
 
@@ -150,24 +165,32 @@ def _with_noise(
 
     for qubit, i in wire.items():
         strike(noisy, [i], noise.rate(INITIALISATION, (qubit,)), 0, 0)
-        if flip := noise.rate("measure", (qubit,)):
-            model.add_readout_error(ReadoutError([[1 - flip, flip], [flip, 1 - flip]]), [i])
     waits, final = waits_of(circuit, noise), _final_measurements(circuit)
-    #: The wire that holds each bit at the end, and the qubit that it was read from.
-    saved = {clbit: (wire[qubit], qubit) for qubit, clbit in final.values()}
+    #: The wire that holds each bit at the end, and the chance that it is misread.
+    saved = {
+        clbit: (wire[qubit], noise.rate(circuit.data[position].name, (qubit,)))
+        for position, (qubit, clbit) in final.items()
+    }
     for position, item in enumerate(circuit.data):
         if item.name in NOISELESS or position in final:
             continue
         places = [circuit.find_bit(qubit).index for qubit in item.qubits]
         if position in deferred:
             noisy.cx(wire[places[0]], copy := len(wire) + deferred.index(position))
-            saved[circuit.find_bit(item.clbits[0]).index] = (copy, places[0])
+            saved[circuit.find_bit(item.clbits[0]).index] = (
+                copy,
+                noise.rate(item.name, (*places,)),
+            )
         else:
             write(noisy, item, [wire[qubit] for qubit in places], places)
         for qubit, *chances in waits.get(position, ()):
             strike(noisy, [wire[qubit]], *chances)
-    for holder, qubit in saved.values():
-        strike(noisy, [holder], noise.rate("measure", (qubit,)), 0, 0)
+    for holder, flip in saved.values():
+        strike(noisy, [holder], flip, 0, 0)
+    model = NoiseModel()
+    for i, flip in misread.items():
+        if flip:
+            model.add_readout_error(ReadoutError([[1 - flip, flip], [flip, 1 - flip]]), [i])
     wires = [holder for holder, _ in saved.values()] or [0]
     noisy.append(SaveProbabilities(len(wires), label="final", conditional=True), wires)
     return noisy, model, list(saved)
