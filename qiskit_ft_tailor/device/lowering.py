@@ -32,6 +32,7 @@ from qiskit_ft_tailor.algebra.ops import (
     qubits_of,
 )
 from qiskit_ft_tailor.algebra.paulis import LETTERS, NAMES, X, Z
+from qiskit_ft_tailor.device.ion_gates import ion_parameters
 from qiskit_ft_tailor.device.native_gates import (
     DEFAULT_GATES,
     Alignment,
@@ -85,7 +86,7 @@ class _Writer:
     def __init__(self, circuit: QuantumCircuit, gates: GateSet, fence: bool) -> None:
         self.out: list[CircuitInstruction] = []
         self._qubits, self._clbits = list(circuit.qubits), list(circuit.clbits)
-        self._gates, self._fence = gates, fence
+        self._gates, self._fence, self._ion_kinds = gates, fence, gates.ion_kinds
         self._local = one_qubit_gates(gates.everywhere)
         #: What is still to be done to each qubit, after what has been written.
         self._owed = [0] * circuit.num_qubits
@@ -144,6 +145,8 @@ class _Writer:
         if instruction is None:
             if gate is _FENCE:
                 operation = QiskitBarrier(2)
+            elif gate.name in self._ion_kinds:
+                operation = self._ion_kinds[gate.name](*gate.params)
             else:
                 operation = standard_gate(gate.name).base_class(*gate.params)
             instruction = CircuitInstruction(operation, [self._qubits[q] for q in qubits])
@@ -151,8 +154,14 @@ class _Writer:
         return instruction
 
     def _write_rotation(self, gate: NativeGate, angle: Angle, qubits: tuple[int, ...]) -> None:
-        kind = standard_gate(gate.name)._standard_gate
         bits = [self._qubits[q] for q in qubits]
+        if gate.name in self._ion_kinds:
+            operation = self._ion_kinds[gate.name](*ion_parameters(gate.name, angle))
+            self.out.append(CircuitInstruction(operation, bits))
+            if gate.name == "gpi":
+                self._owed[qubits[0]] = THEN[PAULI[X]][self._owed[qubits[0]]]
+            return
+        kind = standard_gate(gate.name)._standard_gate
         self.out.append(CircuitInstruction.from_standard(kind, bits, (angle, *gate.params)))
 
     def _align(self, qubit: int, alignment: Alignment) -> None:

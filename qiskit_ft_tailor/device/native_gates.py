@@ -16,6 +16,7 @@ from qiskit_ft_tailor.algebra.gates import LOCAL_GATES, ROTATION_GATES, read_ops
 from qiskit_ft_tailor.algebra.local_cliffords import ALL, INVERSE, PREIMAGE, THEN, TURN
 from qiskit_ft_tailor.algebra.ops import QUARTER, Controlled, Local, Rotation, Swap
 from qiskit_ft_tailor.algebra.paulis import LETTERS, X, Y, Z
+from qiskit_ft_tailor.device.ion_gates import ION_CLIFFORDS, ION_PAIRS, Kinds, ion_parameters
 
 _ANGLES = (0.0, QUARTER, 2 * QUARTER, -QUARTER)
 #: The second parameter of the `r` gate that turns about each letter.
@@ -30,6 +31,7 @@ class GateSet:
     on_edges: Mapping[tuple[int, int], frozenset[str]] = field(default_factory=dict)
     #: The two-qubit rotations whose angle must be from 0 to pi/2.
     folded: frozenset[str] = frozenset()
+    ion_kinds: Kinds = field(default_factory=dict)
 
     def between(self, a: int, b: int) -> frozenset[str]:
         return self.on_edges.get(
@@ -77,7 +79,7 @@ class OneQubitGates:
         for name, letters in reversed(ROTATION_GATES.items()):
             if len(letters) == 1 and name in names:
                 self.rotations[letters[0]] = NativeGate(name)
-        self.rotations = self.rotations or {Z: NativeGate("rz")}
+        self.rotations = self.rotations or {Z: NativeGate("gpi" if "gpi" in names else "rz")}
         self._alignments: dict[tuple[int, int, int], Alignment] = {}
 
     def align(self, owed: int, letter: int, native: int) -> Alignment:
@@ -127,8 +129,10 @@ def _generator_tiers(names: frozenset[str]) -> list[dict[NativeGate, int]]:
         for letter, phi in _PHASES.items()
         for m in (1, 2, 3) * ("r" in names)
     }
+    ion = {NativeGate(name, (f,)): c for (name, f), c in ION_CLIFFORDS.items() if name in names}
     left_to_qiskit = {NativeGate(name): LOCAL_GATES[name] for name in ("h", "s", "sdg")}
-    return [named, turns("rz"), turns("rx", "ry"), euler, phased, turns("p", "u1"), left_to_qiskit]
+    angled = [turns("rz"), turns("rx", "ry"), euler, phased, turns("p", "u1"), ion]
+    return [named, *angled, left_to_qiskit]
 
 
 def _shortest_words(
@@ -166,8 +170,8 @@ class PairGates(NamedTuple):
     has_swap: bool
 
 
-_ENTANGLER_TIERS = (("cx", "cz"), ("ecr",), ("cy",), ("rzz", "rxx", "ryy", "rzx"))
-_ROTATION_TIERS = (("rzz", "rxx", "ryy"), ("rzx",))
+_ENTANGLER_TIERS = (("cx", "cz"), ("ecr",), ("cy",), ("rzz", "rxx", "ryy", "rzx", *ION_PAIRS))
+_ROTATION_TIERS = (("rzz", "rxx", "ryy"), ("rzx", *ION_PAIRS))
 
 
 @cache
@@ -183,15 +187,20 @@ def pair_gates(forward: frozenset[str], backward: frozenset[str]) -> PairGates:
 
     entanglers = [_entangler(*option) for option in first(_ENTANGLER_TIERS) or [("cx", False)]]
     rotations = [
-        Form(NativeGate(name), back, ROTATION_GATES[name][:: -1 if back else 1])
+        Form(
+            NativeGate(name), back, ROTATION_GATES[ION_PAIRS.get(name, name)][:: -1 if back else 1]
+        )
         for name, back in first(_ROTATION_TIERS)
     ]
     return PairGates(tuple(entanglers), tuple(rotations), "swap" in forward)
 
 
 def _entangler(name: str, back: bool) -> Form:
-    params = (QUARTER,) * len(standard_gate(name).params)
-    ops = read_ops(Clifford(standard_gate(name).base_class(*params)).to_circuit())
+    standard = standard_gate(ION_PAIRS.get(name, name))
+    params = (QUARTER,) * len(standard.params)
+    ops = read_ops(Clifford(standard.base_class(*params)).to_circuit())
+    if name in ION_PAIRS:
+        params = ion_parameters(name, QUARTER)
     for letters in product(LETTERS, LETTERS):
         frame = CliffordFrame((0, 1))
         for op in (Controlled(0, letters[0], 1, letters[1]), *ops):

@@ -16,7 +16,9 @@ from qiskit.circuit import ParameterExpression
 from qiskit.circuit.controlflow import CONTROL_FLOW_OP_NAMES
 from qiskit.transpiler import Target
 
+from qiskit_ft_tailor.algebra.gates import variant_kind
 from qiskit_ft_tailor.algebra.ops import QUARTER
+from qiskit_ft_tailor.device.ion_gates import ION_GATES, ion_kinds
 from qiskit_ft_tailor.device.native_gates import DEFAULT_GATES, GateSet
 
 #: An instruction that fails this often is out of service.
@@ -47,6 +49,8 @@ class Device:
         edges: The instructions that are listed on each directed edge.
         pair_gates: The names of the two-qubit gates.
         folded: The rotations that take angles from 0 to pi/2 only. Others with bounds are not used.
+        ion_kinds: IonQ's gates, on a device that has no others.
+        has_resonator: Whether it is one of IQM's whose ``cz`` stands for moves through a resonator.
         step: The median duration of the two-qubit gates, if the target lists durations.
         is_calibrated: Whether it lists any error rate above 0.
     """
@@ -62,12 +66,19 @@ class Device:
         self._defaults: dict[str, Listed] = {}
         pair_times: list[float] = []
         target = Target() if target is None else target
+        self.description: str = target.description or ""
+        architecture = getattr(target, "iqm_dqa", None)
+        self.has_resonator = bool(getattr(architecture, "computational_resonators", ()))
+        self.ion_kinds = ion_kinds(target)
+        self._variants: dict[str, str | None] = {}
         for name, table in target.items():
             own = self.listed[name] = {qubits: _listed(found) for qubits, found in table.items()}
             errors = (e for e, _ in own.values() if e is not None and e < DEAD)
             times = [seconds for _, seconds in own.values() if seconds is not None]
             self._defaults[name] = Listed(_worst_tenth(errors), _worst_tenth(times))
             operation = target.operation_from_name(name)
+            if not isinstance(operation, type):
+                self._variants[name] = variant_kind(operation)
             if not target.gate_has_angle_bounds(name):
                 self._plain.update([name] * _is_plain(operation))
             elif name in _PAIR_ROTATIONS and all(
@@ -80,6 +91,11 @@ class Device:
                 pair_times += filter(None, times)
                 for edge in filter(None, own):
                     self.edges[edge].append(name)
+        if self.ion_kinds:
+            # IonQ's targets do not state its bounds.
+            self.folded = frozenset(self._plain & {"ms", "zz", *_PAIR_ROTATIONS})
+        else:
+            self._plain -= ION_GATES
         times = [own.seconds for own in self._defaults.values() if own.seconds]
         self.step = median(pair_times or times)
         self.is_calibrated = any(e for own in self.listed.values() for e, _ in own.values())
@@ -101,7 +117,7 @@ class Device:
 
     def variants(self, name: str, qubit: int) -> list[str]:
         """The other instructions that measure, or reset, this qubit: IBM's ``measure_2``."""
-        return [n for n in self.listed if n.startswith(f"{name}_") and self.works(n, (qubit,))]
+        return [n for n, kind in self._variants.items() if kind == name and self.works(n, (qubit,))]
 
     def allows(self, name: str) -> bool:
         return not self.listed or name in self.listed
@@ -111,7 +127,7 @@ class Device:
         return (qubits in table or None in table) and (self.of(name, qubits).error or 0) < DEAD
 
     def is_alive(self, qubit: int) -> bool:
-        essential = self.listed.keys() & {"measure", "sx", "rz", "rx", "r", "u", "h"}
+        essential = self.listed.keys() & {"measure", "sx", "rz", "rx", "r", "u", "h", "gpi", "gpi2"}
         return all(self.works(name, (qubit,)) for name in essential)
 
     def gate_set(self, places: Sequence[int] | None = None) -> GateSet:
@@ -127,7 +143,7 @@ class Device:
         for a, b in (edge for edge in self.edges if index.keys() >= set(edge)):
             if own := {n for n in self.edges[a, b] if n in self._plain and self.works(n, (a, b))}:
                 on_edges[index[a], index[b]] = anywhere | own
-        return GateSet(frozenset(self._plain), on_edges, self.folded)
+        return GateSet(frozenset(self._plain), on_edges, self.folded, self.ion_kinds)
 
     def at_best(self, count: int) -> "Device":
         """This device, if every value were the mean of the best ``count`` of its kind."""

@@ -13,10 +13,12 @@ from qiskit.transpiler import (
     generate_preset_pass_manager,
 )
 
+from qiskit_ft_tailor.algebra.gates import read_ops
 from qiskit_ft_tailor.algebra.ops import Rotation, is_clifford, is_link
 from qiskit_ft_tailor.compiler.job import Job
 from qiskit_ft_tailor.compiler.unencoded.bounds import FoldAngles
 from qiskit_ft_tailor.compiler.unencoded.cliffords import ResynthesiseCliffordBlocks
+from qiskit_ft_tailor.device.lowering import lower
 from qiskit_ft_tailor.device.native_gates import DEFAULT_GATES, standard_gate
 from qiskit_ft_tailor.routing.wires import Routed
 
@@ -33,6 +35,9 @@ class Baseline:
         names = get_standard_gate_name_mapping().keys() & set(job.device.listed)
         basis = {name for name in names if standard_gate(name).num_qubits <= 2}
         self._options: dict[str, Any] = {"target": config.target}
+        if job.device.ion_kinds:
+            # Qiskit cannot shorten IonQ's gates, or keep their bounds, so they are written last.
+            basis, names = set(), set()
         if not names or basis != names:
             # A simulator's wide and compound gates would count as one gate each.
             basis = set(DEFAULT_GATES.everywhere) if not names or {"rzz", "cx"} <= names else basis
@@ -80,7 +85,7 @@ class Baseline:
 
     def _within_bounds(self, manager: StagedPassManager) -> StagedPassManager:
         """Qiskit folds no symbolic angle, and no number unless a provider has told it how."""
-        if self._job.device.folded:
+        if self._job.device.folded and not self._job.device.ion_kinds:
             fold = PassManager([FoldAngles(self._job.device)])
             stages = manager.translation, manager.optimization
             manager.translation, optimization = (_without(s, {"WrapAngles"}) for s in stages)
@@ -102,8 +107,18 @@ class Baseline:
         )
         manager.layout, manager.routing = other.layout, other.routing
 
-    def moved(self, circuit: QuantumCircuit, places: list[int]) -> QuantumCircuit:
-        """A circuit on wires, in the gates and directions that these places have."""
+    def written(
+        self, circuit: QuantumCircuit, own: list[int] | None, places: list[int] | None
+    ) -> QuantumCircuit:
+        """A circuit that was made for ``own`` places, in the gates and directions of these."""
+        job = self._job
+        if job.device.ion_kinds:
+            native, gates = circuit.copy_empty_like(), job.device.gate_set(places)
+            native.global_phase = 0
+            lower(read_ops(circuit), native, gates, fence=False, keep_state=not job.measures)
+            return native
+        if places is None or places == own:
+            return circuit
         wide = on_device(circuit, places, self._job.device.num_qubits or len(places))
         if not all(
             item.name == "barrier"

@@ -50,7 +50,7 @@ def _best(job: Job, judge: Judge, measures_last: bool) -> Candidate:
     outputs = [Parity((c,) * (c in written)) for c in range(job.logical.num_clbits)]
     reading = job.num_qubits, len(outputs), (), outputs, source_of(job.ops)
     for circuit, routed in baseline.attempts(logical):
-        write = partial(_written, baseline, circuit, routed.places)
+        write = partial(baseline.written, circuit, routed.places)
         draft = Draft(UNENCODED, form, routed.after(moves), *reading, write=write)
         found.append(Candidate(job, draft).placed(judge))
     return min(found, key=lambda candidate: candidate.rank(judge))
@@ -72,12 +72,6 @@ def unencoded_circuit(job: Job) -> QuantumCircuit:
     circuit = on_device(circuit, places, len(places) if job.graph is None else job.graph.size)
     circuit.name = job.logical.name
     return circuit
-
-
-def _written(
-    baseline: Baseline, circuit: QuantumCircuit, own: list[int] | None, places: list[int] | None
-) -> QuantumCircuit:
-    return circuit if places is None or places == own else baseline.moved(circuit, places)
 
 
 def _acceptable(job: Job, measures_last: bool) -> tuple[QuantumCircuit, list[int]]:
