@@ -4,14 +4,16 @@ from qiskit_ft_tailor.compiler.judge import Judge
 from qiskit_ft_tailor.compiler.pipeline import Outcome
 from qiskit_ft_tailor.compiler.scheme import Candidate, Note
 from qiskit_ft_tailor.decoding.record import UNENCODED
+from qiskit_ft_tailor.device.providers import recompilation_advice
 
 
 def advise(outcome: Outcome) -> list[Note]:
     chosen, job = outcome.chosen, outcome.chosen.job
     judge = Judge(job.options.max_sampling_cost)
+    text = recompilation_advice(job.device, chosen.draft.scheme != UNENCODED)
+    notes = [Note(text)] if text else []
     if chosen.draft.scheme == UNENCODED:
-        return [Note(_why_unencoded(outcome, judge))]
-    notes = []
+        return [*notes, Note(_why_unencoded(outcome, judge))]
     if judge.max_sampling_cost is not None and judge.excess(chosen.prediction):
         text = f"max_sampling_cost={float(judge.max_sampling_cost)} cannot be met: the predicted"
         notes.append(Note(f"{text} acceptance is {chosen.prediction.acceptance:.3g} at best."))

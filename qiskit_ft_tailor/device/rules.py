@@ -5,6 +5,7 @@ from typing import Literal
 
 from qiskit_ft_tailor.algebra.ops import Barrier, Controlled, Measure, Op, Reset, qubits_of, relabel
 from qiskit_ft_tailor.algebra.paulis import X, Z
+from qiskit_ft_tailor.device.providers import is_ionq
 from qiskit_ft_tailor.device.target import Device
 
 #: "none": no gate may follow a measurement. "reset": a measured qubit is reset before it is used
@@ -15,7 +16,8 @@ MidCircuit = Literal["none", "reset", "reuse"]
 def mid_circuit_of(device: Device) -> MidCircuit:
     """The most that the device is known to allow."""
     names = device.listed.keys()
-    if not device.allows("reset"):
+    # IonQ's targets list `reset`, but its gate lists cannot hold one.
+    if not device.allows("reset") or is_ionq(device):
         return "none"
     # With no device, Qiskit's own meaning holds. IBM and the simulators keep to it, and have these.
     if not names or not names.isdisjoint({"sx", "u", "u3"}):

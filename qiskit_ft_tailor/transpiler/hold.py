@@ -12,6 +12,9 @@ from qiskit.transpiler import AnalysisPass, PropertySet
 _RESYNTHESIS = frozenset(
     {"TwoQubitPeepholeOptimization", "CommutativeCancellation", "ConsolidateBlocks"}
 )
+#: The first carries each turn about Z into the phases of all later gates, and then no check can be
+#: shown to pass. The second drops the circuit's metadata, and with it the record.
+_IQM = frozenset({"IQMOptimizeSingleQubitGates", "IQMNaiveResonatorMoving"})
 #: These would move the qubits, and so turn gates that were written for their edge's direction.
 _PLACEMENT = frozenset({"SetLayout", "VF2PostLayout"})
 
@@ -35,7 +38,8 @@ class HoldEncoding(AnalysisPass):
 
     def __init__(self, basis_gates: Container[str] | None = None) -> None:
         super().__init__()
-        self._names = _RESYNTHESIS | _EULER if basis_gates and "h" in basis_gates else _RESYNTHESIS
+        names = _RESYNTHESIS | _IQM
+        self._names = names | _EULER if basis_gates and "h" in basis_gates else names
 
     def run(self, dag: DAGCircuit) -> None:
         self.property_set[_HELD] = True
