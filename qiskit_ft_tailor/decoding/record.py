@@ -207,8 +207,12 @@ def code_qubits(physical: QuantumCircuit) -> list[int]:
     encoding = Encoding.of(physical)
     if physical.layout is None:
         return list(encoding.ends_at)
+    inputs = physical.layout.input_qubit_mapping
+    if physical.layout.final_layout is None and not physical.qregs:
+        # OpenQASM 3 names the device's qubits, and brings them back in no register.
+        return list(encoding.ends_at)
     final = physical.layout.final_index_layout()
-    if QuantumRegister(len(final), QUANTUM_REGISTER)[0] in physical.layout.input_qubit_mapping:
+    if QuantumRegister(len(final), QUANTUM_REGISTER)[0] in inputs:
         return list(final[: encoding.n])
     # The circuit was transpiled again, and the layout only tells what that did.
     return [final[qubit] for qubit in encoding.ends_at]

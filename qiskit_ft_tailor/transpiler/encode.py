@@ -42,6 +42,11 @@ class EncodeCircuit(TransformationPass):
                 warnings.warn(f"Circuit {logical.name!r}: {note.text}", stacklevel=3)
         physical, (_, ends_at, places) = chosen.circuit, chosen.draft.routed
         encoding = replace(chosen.encoding, notes=tuple(note.text for note in notes))
+        if places is None and encoding.stays_encoded and ends_at != sorted(ends_at):
+            # Wires with no place yet may be renamed. Then no later layout can hide where they end.
+            wires = sorted(range(len(ends_at)), key=ends_at.__getitem__)
+            physical = physical.copy_empty_like().compose(physical, wires, copy=False)
+            ends_at, encoding = sorted(ends_at), replace(encoding, ends_at=(*range(encoding.n),))
         physical.metadata = {**logical.metadata, METADATA_KEY: encoding.to_json()}
         unused = set(logical.parameters).difference(physical.parameters, loop_indices(logical))
         # A parameter that no gate needs any more must still be there to be bound.
