@@ -110,5 +110,8 @@ def sample_timed(circuit, target, is_wrong=lambda bits: bits.any(axis=1), shots=
 def assert_runs_on(circuit, target):
     """Every instruction is one that the device has there, and that is in service."""
     for _, operation, qubits, _ in listing(circuit):
-        assert target.instruction_supported(operation.name, qubits), (operation.name, qubits)
-        assert not (getattr(target[operation.name].get(qubits), "error", None) or 0) >= 0.4
+        assert target.instruction_supported(operation.name, qubits), (
+            f"no {operation.name} on {qubits}"
+        )
+        error = getattr(target[operation.name].get(qubits), "error", None) or 0
+        assert not error >= 0.4, f"{operation.name} on {qubits} is out of service"
