@@ -13,10 +13,10 @@ from qiskit_ibm_runtime.circuit import MidCircuitMeasure
 
 from benchmarks.circuits import bind_clifford, chain, mirrored, trotter
 from qiskit_ft_tailor import certify, decode, generate_ft_pass_manager
+from tests.device.rules import measures_last, names, resets_before_reuse
 from tests.oracles import (
     CZ_BASIS,
     assert_same_results,
-    listing,
     stim_first_order,
     target_without_reset,
 )
@@ -25,24 +25,6 @@ from tests.timed import assert_runs_on, sample_timed, snapshot
 
 ISING = mirrored(trotter(4, chain(4), 2))
 GRID = CouplingMap.from_grid(6, 6)
-
-
-def names(circuit):
-    return [operation.name for _, operation, _, _ in listing(circuit)]
-
-
-def measures_last(circuit):
-    found = names(circuit)
-    return "reset" not in found and set(found[found.index("measure") :]) == {"measure"}
-
-
-def resets_before_reuse(circuit):
-    last = {}
-    for _, operation, qubits, _ in listing(circuit):
-        if operation.name not in ("measure", "reset") and "measure" in map(last.get, qubits):
-            return False
-        last.update(dict.fromkeys(qubits, operation.name))
-    return True
 
 
 def test_the_checks_see_a_broken_rule():

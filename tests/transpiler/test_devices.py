@@ -1,21 +1,24 @@
 """The output suits the device, and Qiskit's later stages leave it as it is."""
 
+import math
 import pickle
 import subprocess
 import sys
 
 import pytest
 from qiskit import QuantumCircuit, transpile
+from qiskit.circuit import Parameter
+from qiskit.circuit.library import RZZGate
 from qiskit.providers.fake_provider import GenericBackendV2
-from qiskit.transpiler import CouplingMap
+from qiskit.transpiler import CouplingMap, InstructionProperties, Target
 from qiskit_aer import AerSimulator
 
 from benchmarks.circuits import bind_clifford, chain, mirrored, trotter
 from qiskit_ft_tailor import certify, code_qubits, decode, generate_ft_pass_manager
+from tests.device.rules import assert_obeys
 from tests.oracles import (
     CZ_BASIS,
     assert_same_results,
-    listing,
     stim_first_order,
     target_without_reset,
     two_qubit_gates,
@@ -31,10 +34,19 @@ BACKENDS = {
 }
 
 
+def without_calibration(target):
+    bare = Target(num_qubits=target.num_qubits, dt=target.dt)
+    for name, table in target.items():
+        times = {q: own and InstructionProperties(own.duration) for q, own in table.items()}
+        bare.add_instruction(target.operation_from_name(name), times)
+    return bare
+
+
 def encode(logical, backend, level=2, **options):
+    """With no error rates to show that encoding loses, ``transpile()`` always encodes."""
     return transpile(
         logical,
-        backend,
+        target=without_calibration(backend.target),
         init_method="ft_tailor",
         optimization_level=level,
         seed_transpiler=5,
@@ -43,10 +55,9 @@ def encode(logical, backend, level=2, **options):
 
 
 def assert_sound(physical, backend):
-    for _, operation, qubits, _ in listing(physical):
-        assert backend.target.instruction_supported(operation.name, qubits)
+    assert_obeys(physical, backend.target)
     certificate = certify(physical)
-    assert not certificate.problems
+    assert certificate.is_encoded and not certificate.problems
     assert certificate.rotations == 28
     bound = bind_clifford(physical)
     assert certify(bound).first_order == pytest.approx(stim_first_order(bound), rel=1e-4)
@@ -121,7 +132,8 @@ def test_the_code_qubits_are_found_after_a_second_layout():
 
 def test_clifford_circuits_run_in_the_stabilizer_method():
     simulator = AerSimulator(method="stabilizer")
-    physical = encode(bind_clifford(mirrored(trotter(40, chain(40), 1))), simulator, 3)
+    logical = bind_clifford(mirrored(trotter(40, chain(40), 1)))
+    physical = transpile(logical, simulator, init_method="ft_tailor", optimization_level=3)
     result = decode(physical, simulator.run(physical, shots=5).result().get_counts())
     assert (result.counts, result.acceptance) == ({"0" * 40: 5}, 1)
 
@@ -129,7 +141,48 @@ def test_clifford_circuits_run_in_the_stabilizer_method():
 def test_a_device_without_reset():
     target = target_without_reset(8)
     physical = generate_ft_pass_manager(target=target, syndrome_rounds=2).run(LOGICAL)
-    assert set(physical.count_ops()) <= {*CZ_BASIS, "measure", "barrier"}
+    assert_obeys(physical, target, "none")
+    assert certify(physical).is_encoded
+
+
+@pytest.mark.parametrize("code", ["auto", "iceberg"])
+@pytest.mark.parametrize("name", BACKENDS)
+def test_a_calibrated_device_is_obeyed_with_a_code_or_without(name, code):
+    backend = BACKENDS[name]
+    physical = generate_ft_pass_manager(backend, code=code, seed_transpiler=5).run(LOGICAL)
+    assert_obeys(physical, backend.target)
+    if code == "iceberg":
+        assert_sound(physical, backend)
+
+
+@pytest.mark.parametrize(
+    ("gates", "rule", "complaint"),
+    [
+        ([("h", 0)], "reuse", "no h on"),
+        ([("ecr", 1, 0)], "reuse", "no ecr on"),
+        ([("ecr", 0, 2)], "reuse", "no ecr on"),
+        ([("ecr", 1, 2)], "reuse", "out of service"),
+        ([("rzz", -0.1, 0, 1)], "reuse", "out of bounds"),
+        ([("rzz", Parameter("t"), 0, 1)], "reuse", "out of bounds"),
+        ([("measure", 0, 0), ("x", 0)], "reset", "on a measured qubit"),
+        ([("measure", 0, 0), ("x", 1)], "none", "after a measurement"),
+        ([("reset", 0)], "none", "a reset"),
+    ],
+    ids=str,
+)
+def test_each_broken_rule_fails_the_assertion(gates, rule, complaint):
+    line = CouplingMap([(0, 1), (1, 2)])
+    target = Target.from_configuration(["ecr", "x", "measure", "reset"], 3, line)
+    target.update_instruction_properties("ecr", (1, 2), InstructionProperties(error=1.0))
+    target.add_instruction(RZZGate(Parameter("a")), {(0, 1): None}, angle_bounds=[(0, math.pi / 2)])
+    circuit = QuantumCircuit(3, 1)
+    circuit.ecr(0, 1)
+    circuit.rzz(0.1, 0, 1)
+    assert_obeys(circuit, target, rule)
+    for name, *arguments in gates:
+        getattr(circuit, name)(*arguments)
+    with pytest.raises(AssertionError, match=complaint):
+        assert_obeys(circuit, target, rule)
 
 
 def test_a_targets_rates_replace_the_standard_model():
@@ -142,7 +195,7 @@ def test_a_targets_rates_replace_the_standard_model():
 
 
 def test_one_seed_gives_one_circuit_also_after_pickling():
-    manager = generate_ft_pass_manager(BACKENDS["directed"], seed_transpiler=3)
+    manager = generate_ft_pass_manager(BACKENDS["directed"], code="iceberg", seed_transpiler=3)
     first = manager.run(LOGICAL)
     manager.init = pickle.loads(pickle.dumps(manager.init))
     second = manager.run(LOGICAL)
