@@ -21,8 +21,10 @@ from qiskit_ft_tailor.codes.lookup import find_code
 from qiskit_ft_tailor.codes.stabilizer import StabilizerCode
 from qiskit_ft_tailor.compiler.contest import Contest, contest_of
 from qiskit_ft_tailor.compiler.options import SCHEME_NAMES, Options, Protection, Rounds, Synthesis
+from qiskit_ft_tailor.device.providers import is_aer
 from qiskit_ft_tailor.faults.noise import DEFAULT_STRENGTH
 from qiskit_ft_tailor.gadgets.gadget import check_choice
+from qiskit_ft_tailor.transpiler.decoupling import decoupling_stage
 from qiskit_ft_tailor.transpiler.encode import OUTCOME, EncodeCircuit
 from qiskit_ft_tailor.transpiler.hold import HoldEncoding
 
@@ -46,6 +48,7 @@ def generate_ft_pass_manager(
     noise_strength: float = DEFAULT_STRENGTH,
     mid_circuit: Literal["auto", "none", "reset", "reuse"] = "auto",
     measure_variants: bool = True,
+    dynamical_decoupling: bool = False,
 ) -> StagedPassManager:
     """A pass manager that encodes logical circuits and compiles them for a device.
 
@@ -73,7 +76,10 @@ def generate_ft_pass_manager(
             the qubit is reset before it is used again. ``"reuse"``: anything. By default it is read
             from the device, or from ``basis_gates`` if they name ``measure`` and not ``reset``.
         measure_variants: Whether to use IBM's ``measure_2`` and ``reset_2`` within the circuit,
-            where they are better. Aer cannot run them, nor OpenQASM hold them.
+            where they are better. Aer cannot run them, nor OpenQASM hold them, so an
+            ``AerSimulator`` never gets them.
+        dynamical_decoupling: Whether to schedule the circuit and put two X pulses in each wait,
+            as the predictions assume. The device must list durations.
     """
     check_choice("routing_method", routing_method, ("ft_tailor", "sabre"))
     if isinstance(backend, Target) and target is None:
@@ -104,13 +110,15 @@ def generate_ft_pass_manager(
         max_sampling_cost,
         noise_strength,
         mid_circuit,
-        measure_variants,
+        measure_variants and not is_aer(backend),
     )
     # Qiskit has turned the loose arguments into one configuration; keep it, with our options.
     config = encoder_of(manager).config
     manager.init = PassManager([EncodeCircuit(config, options), HoldEncoding(config.basis_gates)])
     # That stage refuses control flow which the device lacks, and the encoder removes it.
     manager.pre_init = None
+    if dynamical_decoupling:
+        manager.post_scheduling = decoupling_stage(config.target)
     return manager
 
 
@@ -148,6 +156,7 @@ class Encode(TransformationPass):
     def __init__(self, **options: Any) -> None:
         super().__init__()
         placing = {"backend", "target", "coupling_map", "initial_layout", "routing_method"}
+        placing |= {"dynamical_decoupling"} if options.get("dynamical_decoupling") else set()
         if named := sorted(placing.intersection(options)):
             raise ValueError(
                 f"Encode runs before layout, so it takes no {named[0]}. Give basis_gates, or use "
