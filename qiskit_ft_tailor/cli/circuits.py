@@ -77,7 +77,9 @@ def compile_command(args: Namespace) -> None:
     backend = snapshot(args.backend)
     target = getattr(backend, "target", None)
     logical = logical if args.stay_encoded else measured(logical)
-    contest = compare_schemes(logical, backend, **encoding_options(args))
+    # OpenQASM 3 has no form for IBM's measure_2 and reset_2.
+    options = {**encoding_options(args), "measure_variants": kind != "qasm"}
+    contest = compare_schemes(logical, backend, **options)
     emit(contest.circuit, kind, args, target)
     print(
         certify(contest.circuit, target=target, p=args.noise), contest, sep="\n\n", file=sys.stderr

@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
+from qiskit.circuit.library import RZZGate
 from qiskit.primitives import StatevectorEstimator
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import SparsePauliOp
-from qiskit.transpiler import CouplingMap
+from qiskit.transpiler import CouplingMap, InstructionProperties
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError
 from qiskit_ibm_runtime import Batch
@@ -23,7 +24,6 @@ from qiskit_ft_tailor import (
     EncodedSampler,
     decode,
     decode_result,
-    generate_ft_pass_manager,
 )
 from qiskit_ft_tailor.experiments.primitives.provider import Provider
 from tests.oracles import Dense, distance
@@ -178,13 +178,24 @@ def test_the_samplers_device_is_found(kind):
 
 
 @both_samplers
-def test_a_device_gets_no_rzz_that_a_sweep_could_take_out_of_range(kind):
-    backend = GenericBackendV2(7, basis_gates=["cz", "rz", "rx", "sx", "x", "rzz"], seed=1)
-    circuit, options = pair().measure_all(inplace=False), {"code": "iceberg", "protection": "none"}
-    free = generate_ft_pass_manager(backend, **options).run(circuit)
-    assert any(item.name == "rzz" and item.is_parameterized() for item in free.data)
-    job = EncodedSampler(ibm(backend, kind), **options).run([(circuit, [[-1], [2.5]])], shots=16)
-    assert "rzz" not in job.result()[0].metadata["physical_circuit"].count_ops()
+@pytest.mark.parametrize("code", ["iceberg", "auto"])
+def test_a_sweep_keeps_the_bounds_of_rzz(kind, code):
+    backend = GenericBackendV2(7, basis_gates=["cz", "rz", "rx", "sx", "x"], seed=1)
+    edges = {
+        edge: InstructionProperties(own.duration, 1e-4)
+        for edge, own in backend.target["cz"].items()
+    }
+    backend.target.add_instruction(RZZGate(Parameter("t")), edges, angle_bounds=[(0, np.pi / 2)])
+    circuit = pair()
+    circuit.rzz(-0.3, 0, 1)
+    circuit.rx(0.4, 0)
+    circuit.measure_all()
+    twirling = {"gates": True, "group": "local_pauli"} if kind is Sampler else {}
+    limit = {"protection": "none"} if code == "iceberg" else {"max_sampling_cost": 1.001}
+    sampler = EncodedSampler(ibm(backend, kind, **twirling), code=code, **limit)
+    (result,) = sampler.run([(circuit, [[-1], [2.5]])], shots=16).result()
+    angles = [i.params[0] for i in result.metadata["physical_circuit"].data if i.name == "rzz"]
+    assert angles and all(0 <= float(angle) <= np.pi / 2 for angle in angles)
 
 
 @both_samplers

@@ -1,16 +1,16 @@
 """The device that a sampler runs on, and which of its gates the sampler's options allow."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
-from qiskit import QuantumCircuit
-from qiskit.circuit import ParameterExpression
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.primitives import BaseSamplerV2
 from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
 
+from qiskit_ft_tailor.algebra.ops import QUARTER
+from qiskit_ft_tailor.device.providers import is_simulated
+from qiskit_ft_tailor.device.target import Device
 from qiskit_ft_tailor.experiments.primitives.provider import Provider
 
 _ENTANGLERS = ("cx", "cz", "ecr")
@@ -42,17 +42,10 @@ def banned_gates(provider: Provider) -> frozenset[str]:
     return _GATES - _TWIRLABLE - ({"rzz"} if provider.twirling.group == "local_pauli" else set())
 
 
-def may_refuse_rzz(sampler: BaseSamplerV2, physical: QuantumCircuit) -> bool:
-    """Whether an ``rzz`` angle could fall outside [0, pi/2], which IBM's devices hold it to."""
-    backend: Any = device_of(sampler).get("backend")
-    if hasattr(backend, "configuration") and getattr(backend.configuration(), "simulator", False):
-        return False
-    return any(
-        isinstance(angle, ParameterExpression) or not 0 <= angle <= math.pi / 2
-        for item in physical.data
-        if item.name == "rzz"
-        for angle in item.params
-    )
+def runs_on_hardware(sampler: BaseSamplerV2) -> bool:
+    """Whether the sampler is known to have a real device, which alone can run ``measure_2``."""
+    backend = device_of(sampler).get("backend")
+    return backend is not None and not is_simulated(backend)
 
 
 def check_decoupling(sampler: BaseSamplerV2) -> None:
@@ -78,21 +71,26 @@ def without_gates(options: Mapping[str, Any], banned: frozenset[str]) -> dict[st
         changes = {"target": _keeping(target, names)}
     if set(names).isdisjoint(_ENTANGLERS):
         raise ValueError(
-            "IBM's sampler takes no two-qubit rotation under gate twirling, and no rzz whose angle "
-            f"may be outside [0, pi/2], and the device has none of {_ENTANGLERS} to use instead."
+            "IBM's sampler takes no two-qubit rotation under gate twirling, and the device has "
+            f"none of {_ENTANGLERS} to use instead."
         )
     return {**options, **changes, "backend": None if isinstance(backend, Target) else backend}
 
 
 def _keeping(target: Target, names: list[str]) -> Target:
     smaller = Target(
+        description=target.description,
         num_qubits=target.num_qubits,
         dt=target.dt,
         qubit_properties=target.qubit_properties,
         **vars(target.timing_constraints()),
     )
+    folded = Device(target).folded
     for name in names:
+        if target.gate_has_angle_bounds(name) and name not in folded:
+            continue
+        bounds = [(0, QUARTER)] if target.gate_has_angle_bounds(name) else None
         operation = target.operation_from_name(name)
         places = None if isinstance(operation, type) else dict(target[name])
-        smaller.add_instruction(operation, places, name=name)
+        smaller.add_instruction(operation, places, name=name, angle_bounds=bounds)
     return smaller

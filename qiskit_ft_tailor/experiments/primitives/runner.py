@@ -44,6 +44,8 @@ class Runner:
             raise ValueError(f"max_executions must be an integer above 0 or None, not {limit!r}.")
         if backend is None and {"target", "basis_gates", "coupling_map"}.isdisjoint(options):
             options = {**options, **devices.device_of(sampler)}
+        if not devices.runs_on_hardware(sampler):
+            options = {**options, "measure_variants": False}
         self._sampler, self._correct = sampler, correct
         self._limit = None if limit is None else int(limit)
         self._options = {"backend": backend, **options}
@@ -65,18 +67,11 @@ class Runner:
         return self._known[key][1]
 
     def compile(self, logical: QuantumCircuit) -> Compiled:
-        provider = Provider.of(self._sampler)
-        banned = devices.banned_gates(provider)
-        physical = self._encode(logical, banned)
-        if provider.is_ibm and devices.may_refuse_rzz(self._sampler, physical):
-            physical = self._encode(logical, banned | {"rzz"})
-        return Compiled(physical, self._correct)
-
-    def _encode(self, logical: QuantumCircuit, banned: frozenset[str]) -> QuantumCircuit:
+        banned = devices.banned_gates(Provider.of(self._sampler))
         if banned not in self._managers:
             options = devices.without_gates(self._options, banned)
             self._managers[banned] = generate_ft_pass_manager(**options)
-        return self._managers[banned].run(logical)
+        return Compiled(self._managers[banned].run(logical), self._correct)
 
     def submit(self, readings: Sequence[Reading], tasks: Sequence[Task]) -> DecodingJob:
         """Run the tasks, which are those of each reading in turn."""

@@ -101,7 +101,9 @@ class Submission:
             values = np.concatenate([values, angles], axis=-1)
             circuit, parameters = flippable.circuit, [*parameters, *flippable.angles]
         column = {parameter: i for i, parameter in enumerate(parameters)}
-        pub = (circuit.copy(), values[..., [column[p] for p in circuit.parameters]], shots)
+        values = values[..., [column[p] for p in circuit.parameters]]
+        # Braket's sampler takes an empty array for a sweep, and refuses it.
+        pub = (circuit.copy(), None if values.shape == (0,) else values, shots)
         return pub, Returned(piece.task, piece.start, piece.stop, flips, compiled, None)
 
 
