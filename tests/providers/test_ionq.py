@@ -1,0 +1,121 @@
+"""IonQ's backends and its serialiser. Only the request for a device's size is replaced."""
+
+import io
+import json
+
+import pytest
+from qiskit import QuantumCircuit, qasm3, qpy, transpile
+from qiskit.quantum_info import Operator
+from qiskit.transpiler import InstructionProperties, Target
+
+from benchmarks.circuits import bind_clifford, chain, mirrored, trotter
+from qiskit_ft_tailor import certify, compare_schemes, generate_ft_pass_manager, to_stim
+from qiskit_ft_tailor.algebra.gates import read_ops
+from qiskit_ft_tailor.device.lowering import lower
+from qiskit_ft_tailor.device.target import Device
+from tests.oracles import assert_same_results, stim_first_order, undetected_rate
+from tests.providers.cases import CASES, compiled, every_case
+from tests.strategies import CLIFFORDS, ROTATIONS, random_circuit
+
+ionq = pytest.importorskip("qiskit_ionq")
+pytestmark = pytest.mark.filterwarnings("ignore:Transpiler default optimization_level")
+NATIVE = {"qpu.aria-1": "ms", "qpu.forte-1": "zz"}
+
+
+@pytest.fixture
+def provider(monkeypatch):
+    monkeypatch.setattr(ionq.ionq_backend, "get_n_qubits", lambda name: 25)
+    monkeypatch.setattr(ionq.ionq_provider, "resolve_credentials", lambda token, url: {})
+    return ionq.IonQProvider()
+
+
+@pytest.fixture(params=NATIVE)
+def native(provider, request):
+    return provider.get_backend(request.param, gateset="native")
+
+
+def sent(physical, backend):
+    """The gates of the job, which must be a plain list and not OpenQASM."""
+    ionq.helpers.qiskit_circ_to_ionq_circ(physical, backend.gateset())
+    job = json.loads(ionq.helpers.qiskit_to_ionq(physical, backend, {"shots": 1}))
+    return job["input"]["circuit"]
+
+
+def assert_is_native(physical, backend):
+    gates = sent(physical, backend)
+    assert {gate["gate"] for gate in gates} <= {"gpi", "gpi2", NATIVE[backend.name[5:]]}
+    for gate in gates:
+        assert 0 <= gate.get("angle", 0) <= 0.25
+        assert all(abs(phase) <= 1 for phase in gate.get("phases", [gate.get("phase", 0)]))
+
+
+@every_case
+def test_native_gates_are_within_bounds_and_need_no_warning(case, native):
+    _, physical, warned = compiled(case, backend=native)
+    assert_is_native(physical, native)
+    assert not warned
+
+
+@every_case
+def test_abstract_gates_are_accepted_with_one_warning(case, provider):
+    backend = provider.get_backend("qpu.forte-1")
+    _, physical, (warning,) = compiled(case, backend=backend)
+    assert sent(physical, backend) and "gateset='native'" in warning
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_lowering_keeps_the_operator(seed, native):
+    circuit = random_circuit(seed, 2, 25, [*CLIFFORDS, *ROTATIONS])
+    circuit.remove_final_measurements()
+    lowered = QuantumCircuit(2)
+    lower(read_ops(circuit), lowered, Device(native.target).gate_set(), fence=False)
+    assert Operator(lowered).equiv(circuit)
+    assert_is_native(lowered, native)
+
+
+def test_native_gates_keep_the_protection(native):
+    logical = mirrored(trotter(4, chain(4), 1))
+    numeric = transpile(logical.assign_parameters([0.3, 0.5]), native, init_method="ft_tailor")
+    assert certify(numeric).first_order == pytest.approx(14 / 15)
+    physical = transpile(logical, native, init_method="ft_tailor")
+    assert certify(physical).rotations == 14
+    clifford = bind_clifford(physical)
+    wanted = pytest.approx(stim_first_order(clifford), rel=1e-4)
+    assert certify(clifford).first_order == wanted
+    assert undetected_rate(to_stim(clifford, p=1e-7), 1e-7) == wanted
+
+
+def test_a_wrong_phase_is_caught(native):
+    physical = transpile(CASES["numeric"][0], native, init_method="ft_tailor")
+    position = next(i for i, item in enumerate(physical.data) if item.name == "gpi2")
+    item = physical.data[position]
+    physical.data[position] = item.replace(operation=ionq.GPI2Gate(item.params[0] + 0.1))
+    with pytest.raises(AssertionError):
+        assert_same_results(CASES["numeric"][0], physical)
+    assert certify(physical).problems
+
+
+def test_native_gates_in_files(native):
+    _, physical, _ = compiled("numeric", backend=native)
+    file = io.BytesIO()
+    qpy.dump(physical, file)
+    copies = [qasm3.loads(qasm3.dumps(physical))]
+    if "zz" in native.target:  # QPY takes IonQ's MSGate for Qiskit's class of that name.
+        copies += qpy.load(io.BytesIO(file.getvalue()))
+    for again in copies:
+        again.metadata = physical.metadata
+        assert certify(again).first_order == pytest.approx(certify(physical).first_order)
+        assert not certify(again).problems
+
+
+def test_the_unencoded_rival_is_native_too(native):
+    logical = CASES["numeric"][0]
+    assert compare_schemes(logical, native).entries[0].scheme == "unencoded"
+    target = Target(num_qubits=3)
+    for name in native.target.operation_names:
+        noise = {None: InstructionProperties(error=1e-3)}
+        target.add_instruction(native.target.operation_from_name(name), noise)
+    physical = generate_ft_pass_manager(target=target).run(logical)
+    assert not certify(physical).is_encoded
+    assert_is_native(physical, native)
+    assert_same_results(logical, physical)
