@@ -111,7 +111,7 @@ def test_native_gates_in_files(native):
 def test_the_unencoded_rival_is_native_too(native):
     logical = CASES["numeric"][0]
     assert compare_schemes(logical, native).entries[0].scheme == "unencoded"
-    target = Target(num_qubits=3)
+    target = Target(num_qubits=2)
     for name in native.target.operation_names:
         noise = {None: InstructionProperties(error=1e-3)}
         target.add_instruction(native.target.operation_from_name(name), noise)
