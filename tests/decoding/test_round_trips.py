@@ -100,14 +100,18 @@ def test_a_circuit_that_stays_encoded(change):
 
 
 def test_a_code_that_moved_before_any_layout():
-    logical = QuantumCircuit(2)
+    logical = QuantumCircuit(1)
     logical.h(0)
-    logical.reset([0, 1])
-    logical.x(1)
-    physical = generate_ft_pass_manager(block_size=4, mid_circuit="none").run(logical)
-    assert_ends_in_the_code(physical)
+    logical.reset(0)
+    logical.x(0)
+    physical = generate_ft_pass_manager(code="steane", mid_circuit="none").run(logical)
     line = CouplingMap.from_line(physical.num_qubits)
-    assert_ends_in_the_code(transpile(physical, coupling_map=line, optimization_level=0))
+    again = transpile(physical, coupling_map=line, optimization_level=0, seed_transpiler=1)
+    for circuit in (physical, again):
+        noiseless = stim_of(circuit)
+        noiseless.append("M", code_qubits(circuit))
+        words = noiseless.compile_sampler(seed=1).sample(32)[:, -7:]
+        assert set(words.sum(axis=1)) <= {3, 7} and not certify(circuit).problems
 
 
 @every_change
