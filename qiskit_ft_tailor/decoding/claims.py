@@ -43,20 +43,9 @@ def certify(
             target that lists durations, and nowhere else.
     """
     encoding = Encoding.of(physical)
-    claim = _claim_on(physical, encoding)
+    claim = claim_of(encoding, code_qubits(physical))
     certificate = certify_claim(physical, claim, Noise(p, Device(target), idling=idling))
     return replace(certificate, notes=encoding.notes, is_encoded=encoding.scheme != UNENCODED)
-
-
-def _claim_on(physical: QuantumCircuit, encoding: Encoding) -> Claim:
-    # Only a circuit that stays encoded claims anything of its qubits.
-    places = code_qubits(physical) if encoding.stays_encoded else []
-    if max(places, default=-1) >= physical.num_qubits:
-        raise ValueError(
-            f"Circuit {physical.name!r} has {physical.num_qubits} qubits, but its record puts the "
-            f"code on qubit {max(places)}. The metadata is that of another circuit."
-        )
-    return claim_of(encoding, places)
 
 
 def claim_of(encoding: Encoding, places: Sequence[int]) -> Claim:
@@ -96,7 +85,7 @@ def to_stim(
         idling: The noise on qubits that wait, as in :func:`.certify`; None is its default.
     """
     encoding = Encoding.of(physical)
-    claim = _claim_on(physical, encoding)
+    claim = claim_of(encoding, code_qubits(physical))
     lines, records = noisy_lines(physical, Noise(p, Device(target), idling=idling))
     certain = certain_parities(sites_of(physical), physical.num_qubits, claim)
     rejecting = set(encoding.rejecting(correct=True))

@@ -205,14 +205,18 @@ def digest(description: object) -> str:
 def code_qubits(physical: QuantumCircuit) -> list[int]:
     """The indices of the qubits that hold the code's qubits 0 to n-1 when the circuit ends."""
     encoding = Encoding.of(physical)
-    if physical.layout is None:
+    layout = physical.layout
+    # OpenQASM 3 names the device's qubits, and brings them back in no register. It leaves out
+    # idle ones, but a code that is kept has none.
+    if layout is None or (layout.final_layout is None and not physical.qregs):
+        if encoding.stays_encoded and max(encoding.ends_at) >= physical.num_qubits:
+            raise ValueError(
+                f"Circuit {physical.name!r} has {physical.num_qubits} qubits, but its record puts "
+                f"the code on qubit {max(encoding.ends_at)}. It is that of another circuit."
+            )
         return list(encoding.ends_at)
-    inputs = physical.layout.input_qubit_mapping
-    if physical.layout.final_layout is None and not physical.qregs:
-        # OpenQASM 3 names the device's qubits, and brings them back in no register.
-        return list(encoding.ends_at)
-    final = physical.layout.final_index_layout()
-    if QuantumRegister(len(final), QUANTUM_REGISTER)[0] in inputs:
+    final = layout.final_index_layout()
+    if QuantumRegister(len(final), QUANTUM_REGISTER)[0] in layout.input_qubit_mapping:
         return list(final[: encoding.n])
     # The circuit was transpiled again, and the layout only tells what that did.
     return [final[qubit] for qubit in encoding.ends_at]
