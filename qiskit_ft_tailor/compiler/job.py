@@ -65,6 +65,11 @@ class Job:
         return bool(pair_gates(names, names).rotations)
 
     @cached_property
+    def typical_rate(self) -> float:
+        """The chance that a two-qubit gate fails."""
+        return self.noise.typical_strength()
+
+    @cached_property
     def source(self) -> str:
         return source_of(self.ops)
 

@@ -17,7 +17,6 @@ from qiskit_ft_tailor.compiler.judge import Judge
 from qiskit_ft_tailor.compiler.options import Options
 from qiskit_ft_tailor.compiler.scheme import Candidate, Scheme
 from qiskit_ft_tailor.compiler.unencoded.scheme import UnencodedScheme
-from qiskit_ft_tailor.decoding.record import HUBS, UNENCODED
 
 #: The cheapest come first, since each has to beat the best before it.
 SCHEMES: Sequence[type[Scheme]] = (
@@ -43,7 +42,7 @@ def schemes_for(options: Options) -> list[Scheme]:
 def compile_job(job: Job, always_compare: bool = False) -> Outcome:
     """Hold the contest. A named code is set beside the unencoded circuit wherever it may lose."""
     judge, schemes = Judge(job.options.max_sampling_cost), schemes_for(job.options)
-    chosen, candidates, refusals = None, [], []
+    chosen, unchecked, candidates, refusals = None, None, [], []
     for scheme in schemes:
         if chosen is not None:
             judge = judge._replace(rival=chosen.prediction)
@@ -52,27 +51,19 @@ def compile_job(job: Job, always_compare: bool = False) -> Outcome:
         except TranspilerError as error:
             refusals.append((scheme.name, error))
             continue
-        candidates += found
-        if not (found[0].is_bound or (chosen and judge.rules_out(found[0].prediction))):
-            chosen = found[0]
+        best = found[0]
+        takes_checks = job.device.is_calibrated and job.measures and scheme.takes_checks
+        # Checks gain about as much on any circuit, so they go only on one that leads without them.
+        if takes_checks and (unchecked is None or best.rank(judge) < unchecked.rank(judge)):
+            unchecked, best = best, with_checks(best, judge)
+        candidates += found + [best] * (best is not found[0])
+        if not (best.is_bound or (chosen and judge.rules_out(best.prediction))):
+            chosen = best
     if chosen is None:
         raise next(error for name, error in refusals if name != UnencodedScheme.name)
-    if job.options.code in ("auto", "pair") and job.device.is_calibrated and job.measures:
-        for base in _worth_checking(candidates, judge._replace(rival=chosen.prediction)):
-            if (checked := with_checks(base, judge)) is not base:
-                candidates.append(checked := checked.placed(judge))
-                chosen = min(chosen, checked, key=lambda candidate: candidate.rank(judge))
     may_lose = always_compare or job.device.is_calibrated or job.is_sparse
     if may_lose and not job.options.may_stay_unencoded:
         # Where Qiskit alone cannot compile the circuit, there is nothing to compare.
         with suppress(QiskitError, UnsupportedInstruction):
             candidates[:0] = UnencodedScheme().candidates(job, judge)
     return Outcome(chosen, candidates, refusals)
-
-
-def _worth_checking(candidates: Sequence[Candidate], judge: Judge) -> list[Candidate]:
-    """The best unencoded circuit and the best hub code, unless checks could not save them."""
-    firsts = {
-        c.draft.scheme: c for c in reversed(candidates) if c.draft.scheme in (UNENCODED, HUBS)
-    }
-    return [c for c in firsts.values() if not judge.is_hopeless(c.prediction.faults)]

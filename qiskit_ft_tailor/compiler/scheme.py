@@ -21,7 +21,7 @@ from qiskit_ft_tailor.decoding.record import (
     Parity,
 )
 from qiskit_ft_tailor.device.lowering import lower
-from qiskit_ft_tailor.device.rules import with_resets
+from qiskit_ft_tailor.device.rules import acts_after_reading, with_resets
 from qiskit_ft_tailor.faults.certificate import Certificate, certify_claim
 from qiskit_ft_tailor.faults.spectrum import Prediction, Spectrum
 from qiskit_ft_tailor.routing.wires import Routed
@@ -80,7 +80,7 @@ class Candidate:
             self.circuit.compose(draft.write(routed.places), inplace=True, copy=False)
         if job.mid_circuit == "none":
             move_measurements_last(self.circuit)
-        elif job.options.measure_variants:
+        elif job.options.measure_variants and acts_after_reading(routed.ops or job.ops):
             use_best_variants(self.circuit, self.noise, job.config.target)
         places = routed.places or range(len(routed.ends_at))
         self.encoding = Encoding(
@@ -149,6 +149,8 @@ class Scheme(Protocol):
     """A way to protect a whole circuit."""
 
     name: str
+    #: Whether its best circuit is offered further checks, on the free qubits beside it.
+    takes_checks: bool
 
     @classmethod
     def called_for(cls, options: Options) -> Sequence["Scheme"]:

@@ -1,6 +1,7 @@
 """What a device allows once a qubit has been measured, and circuits rewritten to obey it."""
 
 from collections.abc import Sequence
+from itertools import dropwhile
 from typing import Literal
 
 from qiskit_ft_tailor.algebra.ops import Barrier, Controlled, Measure, Op, Reset, qubits_of, relabel
@@ -24,6 +25,12 @@ def mid_circuit_of(device: Device) -> MidCircuit:
         return "reuse"
     # Qiskit adds `reset` to any bare list of gates, and there more qubits cost nothing.
     return "none" if device.num_qubits is None else "reset"
+
+
+def acts_after_reading(ops: Sequence[Op]) -> bool:
+    """Whether any gate comes after a measurement or a reset."""
+    rest = dropwhile(lambda op: not isinstance(op, Measure | Reset), ops)
+    return not all(isinstance(op, Measure | Barrier) for op in rest)
 
 
 def with_resets(ops: Sequence[Op]) -> list[Op]:

@@ -26,7 +26,7 @@ _SIZES = (4, 6, 8)
 class BlocksScheme:
     """As many blocks of one CSS code as the circuit needs."""
 
-    name = BLOCKS
+    name, takes_checks = BLOCKS, False
 
     def __init__(self, code: StabilizerCode) -> None:
         self._toolkit = toolkit_for(code)

@@ -8,7 +8,7 @@ from qiskit_ft_tailor.algebra.gf2 import bits
 from qiskit_ft_tailor.algebra.ops import Measure, Reset, is_clifford
 from qiskit_ft_tailor.compiler.checks.search import CheckSearch, Prices, letters_of
 from qiskit_ft_tailor.compiler.checks.space import CheckSpace, Slot
-from qiskit_ft_tailor.compiler.checks.writing import layers_of, with_check
+from qiskit_ft_tailor.compiler.checks.writing import layers_of, with_check, with_spread_results
 from qiskit_ft_tailor.compiler.judge import Judge
 from qiskit_ft_tailor.compiler.scheme import Candidate
 from qiskit_ft_tailor.faults.noise import NOISELESS, Noise
@@ -19,6 +19,8 @@ _SLOTS, _REACH = 90, 4
 _ROUNDS, _COMPARED = 6, 2
 #: The least share of the judge's figure that is worth a check.
 _LEAST_GAIN = 0.004
+#: How many proposals in a row the judge may turn down.
+_PATIENCE = 3
 #: The sites of all the circuits that one search may judge, and the fewest circuits.
 _WORK, _FEWEST = 150_000, 4
 
@@ -46,7 +48,9 @@ def seats_of(candidate: Candidate) -> list[Seat]:
 
 def with_checks(base: Candidate, judge: Judge) -> Candidate:
     """The best circuit that adding checks reaches, which may be the one given."""
-    job, best = base.job, base
+    job, best, failures = base.job, base, 0
+    if judge._replace(rival=judge.rival or base.prediction).is_hopeless(base.prediction.faults):
+        return base
     rng = random.Random(job.config.seed_transpiler or 0)
     #: What each seat's check gained when it was last searched. New seats are searched first.
     hopes: dict[object, float] = {}
@@ -56,7 +60,7 @@ def with_checks(base: Candidate, judge: Judge) -> Candidate:
         keys = sorted(seats, key=lambda key: -hopes.get(key, float("inf")))
         keys = [key for key in keys if hopes.get(key, 1) > _LEAST_GAIN]
         keys = keys[: _COMPARED + sum(key not in hopes for key in keys)]
-        if not keys or not best.prediction.log_error:
+        if failures == _PATIENCE or not keys or not best.prediction.log_error:
             break
         proposals = _proposals(
             best, [seats[key] for key in keys], [key in hopes for key in keys], rng
@@ -67,15 +71,20 @@ def with_checks(base: Candidate, judge: Judge) -> Candidate:
             continue
         draft = with_check(best, gates, clbits, seats[key].node)
         if draft is not None and (trial := Candidate(job, draft)).rank(judge) < best.rank(judge):
-            best = trial
+            best, failures = trial, 0
         else:
+            failures += 1
             hopes[key] = hopes[key] / 3 if hopes[key] > 10 * _LEAST_GAIN else 0.0
     if best is base:
         return base
+    while (draft := with_spread_results(best)) is not None:
+        if (trial := Candidate(job, draft)).rank(judge) >= best.rank(judge):
+            break
+        best = trial
     count = len(best.draft.checks) - len(base.draft.checks)
     added = f"{count} {'added ' * bool(base.draft.checks)}check{'s' * (count > 1)}"
     best.draft = best.draft._replace(form=", ".join(filter(None, (base.draft.form, added))))
-    return best
+    return best.placed(judge)
 
 
 def _proposals(
@@ -137,5 +146,5 @@ def _prices(base: Candidate, seat: Seat, depth: float) -> Prices:
         device.of("measure", (node,)).seconds or 0
     ) / (device.step or 1)
     wait, stall = noise.wait(node, max(steps, depth)), sum(noise.wait(node, 1)[1:])
-    gate = 1.3 * (sum(rates) / len(rates) if rates else noise.typical_strength()) + 2 * stall
+    gate = 1.3 * (sum(rates) / len(rates) if rates else base.job.typical_rate) + 2 * stall
     return Prices(gate, noise.rate("measure", (node,)), wait.x + wait.y, wait.z)

@@ -43,7 +43,6 @@ class CheckSpace:
         needs: For each term, the constraints of every check that it breaks.
         starts: For each term, the initialisations at which it is not nothing.
         sees: For each term, the classes of faults that it trips on.
-        stakes: For each class, the error that detecting it would save, and the shots it would cost.
     """
 
     def __init__(self, candidate: Candidate, slots: Sequence[Slot]) -> None:
@@ -74,7 +73,11 @@ class CheckSpace:
         needs = [*sweep.doubt, *(1 << self.gates + clbit for clbit in sweep.unwritten)]
         self.needs, self.starts = _transposed(needs, terms), _transposed(starts, terms)
         self.sees, self._shift = _transposed(classes, terms), len(needs)
-        self.stakes = np.array(list(classes.values()), dtype=np.float32).reshape(-1, 2)
+        # Whole numbers add up the same on every machine. Each row is for eight classes.
+        values = np.array([*classes.values(), *[(0, 0)] * (8 - len(classes) % 8)]).reshape(-1, 8, 2)
+        self._units = np.maximum(values.sum(axis=(0, 1)), 1e-300) / 2**30
+        packed = np.rint(values / self._units).astype(np.int64) @ [1 << 32, 1]
+        self._sums = packed @ (np.arange(256) >> np.arange(8)[:, None] & 1)
 
     def valid(
         self, gates: Sequence[int], results: Sequence[int], starts: bool
@@ -97,18 +100,20 @@ class CheckSpace:
                 found.append((check, sees))
         return found
 
-    def worth(self, seen: Collection[int]) -> NDArray[np.float32]:
-        """For each set of classes, the sums of their stakes."""
-        totals: NDArray[np.float32] = _unpacked(seen, len(self.stakes)) @ self.stakes
-        return totals
+    def worth(self, seen: Collection[int]) -> NDArray[np.float64]:
+        """For each set of classes: the error that detecting them would save, and the shots."""
+        size = len(self._sums)
+        totals = self._sums.ravel()[_bytes(seen, size) + 256 * np.arange(size)].sum(axis=1)
+        worth: NDArray[np.float64] = np.stack([totals >> 32, totals & 0xFFFFFFFF], 1) * self._units
+        return worth
 
 
-def _unpacked(rows: Collection[int], width: int) -> NDArray[np.uint8]:
-    size = width // 8 + 1
-    raw = np.frombuffer(b"".join([row.to_bytes(size, "little") for row in rows]), dtype=np.uint8)
-    return np.unpackbits(raw.reshape(len(rows), size), axis=1, count=width, bitorder="little")
+def _bytes(rows: Collection[int], size: int) -> NDArray[np.uint8]:
+    raw = b"".join([row.to_bytes(size, "little") for row in rows])
+    return np.frombuffer(raw, dtype=np.uint8).reshape(len(rows), size)
 
 
 def _transposed(rows: Iterable[int], width: int) -> list[int]:
-    columns = np.packbits(_unpacked(list(rows), width).T, axis=1, bitorder="little")
+    matrix = np.unpackbits(_bytes(list(rows), width // 8 + 1), 1, width, bitorder="little")
+    columns = np.packbits(np.ascontiguousarray(matrix.T), axis=1, bitorder="little")
     return [int.from_bytes(column.tobytes(), "little") for column in columns]

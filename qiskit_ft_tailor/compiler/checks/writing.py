@@ -92,6 +92,39 @@ def with_check(
     )
 
 
+def with_spread_results(base: Candidate) -> Draft | None:
+    """Let each checked result take in an unchecked neighbour's, so that its checks see both misread."""
+    draft, noise, graph = base.draft, base.noise, base.job.graph
+    ops, places = _ops_with(base.sites, {}), draft.routed.places
+    wire = {clbit: qubits_of(ops[i])[0] for clbit, i in _final_results(ops).items()}
+    checked = sorted(wire.keys() & set[int]().union(*draft.checks))
+    checks, outputs, gates = list(draft.checks), list(draft.outputs), []
+    for own in sorted(wire.keys() - checked):
+        if noise.rate("measure", (wire[own],)) < base.job.typical_rate / 2:
+            continue
+        for other in checked:
+            if (
+                graph is None
+                or places is None
+                or places[wire[other]] in graph.edges[places[wire[own]]]
+            ):
+                gates.append(Controlled(wire[own], Z, wire[other], X))
+                checks = [_toggled(check, other, own) for check in checks]
+                outputs = [o._replace(clbits=_toggled(o.clbits, other, own)) for o in outputs]
+                checked.append(checked.pop(checked.index(other)))
+                break
+    if not gates:
+        return None
+    ops = _measured_at_the_end(ops)
+    ops[len(ops) - len(wire) : len(ops) - len(wire)] = gates
+    return draft._replace(routed=draft.routed._replace(ops=ops), checks=checks, outputs=outputs)
+
+
+def _toggled(clbits: tuple[int, ...], held: int, added: int) -> tuple[int, ...]:
+    """The same parity, once bit ``held`` has had bit ``added`` added to it."""
+    return tuple(sorted({*clbits} ^ {added})) if held in clbits else clbits
+
+
 def _final_results(ops: Sequence[Op]) -> dict[int, int]:
     """The position of each measurement that nothing follows on its qubit or its bit."""
     busy, found = set[int](), {}

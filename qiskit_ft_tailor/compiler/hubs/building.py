@@ -6,7 +6,7 @@ from qiskit_ft_tailor.algebra.paulis import X
 from qiskit_ft_tailor.compiler.hubs.bases import HubProgram, hub_programs
 from qiskit_ft_tailor.compiler.hubs.patterns import Interactions, Pattern, fitted
 from qiskit_ft_tailor.compiler.hubs.segments import Layout, laid_out
-from qiskit_ft_tailor.compiler.hubs.writer import HubWriter
+from qiskit_ft_tailor.compiler.hubs.writer import HubWriter, Written
 from qiskit_ft_tailor.compiler.job import Job
 from qiskit_ft_tailor.compiler.scheme import Candidate, Draft
 from qiskit_ft_tailor.decoding.record import HUBS, UNENCODED, Blocks, Parity
@@ -20,9 +20,8 @@ def on_device(job: Job, pattern: Pattern) -> Pattern | None:
     return fitted(pattern, job.graph)
 
 
-def encoded(job: Job, writer: HubWriter, layout: Layout, copies: bool) -> Candidate:
-    code, clbits = layout.code, job.logical.num_clbits
-    ops, checks, outputs = writer.write(clbits, job.measures, not job.has_native_rotation, copies)
+def encoded(job: Job, written: Written, layout: Layout, copies: bool) -> Candidate:
+    code, (ops, checks, outputs) = layout.code, written
     blocks = Blocks(code.operators, tuple(job.deferred[1]), tuple(range(len(checks))))
     reading = code.n, code.n * job.measures, checks, outputs, job.source
     return Candidate(

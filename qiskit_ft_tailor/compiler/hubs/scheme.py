@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 from qiskit.transpiler import CircuitTooWideForTarget
 
+from qiskit_ft_tailor.algebra.ops import is_link
 from qiskit_ft_tailor.compiler.hubs.bases import HubProgram, hub_programs
 from qiskit_ft_tailor.compiler.hubs.building import encoded, on_device
 from qiskit_ft_tailor.compiler.hubs.patterns import Interactions, Pattern
@@ -23,12 +25,14 @@ _WORK, _FEWEST = 8000, 5
 _PAIR_FAULTS = 1.5
 #: The most that other segments and a better place are expected to cut a code's faults by.
 _HOPE = 1.8
+#: An X check makes each lone Z reach for a reference. Past this growth in gates it cannot pay.
+_MOST_GROWTH = 2
 
 
 class HubScheme:
     """Groups of logical qubits with a hub each, from pairs to one group, and X checks."""
 
-    name = HUBS
+    name, takes_checks = HUBS, True
 
     @classmethod
     def called_for(cls, options: Options) -> Sequence["HubScheme"]:
@@ -63,6 +67,7 @@ class _Search:
         self._job, self._judge, self._program, self._most = job, judge, program, most
         self._graph = Interactions(program)
         self._built: dict[object, Candidate] = {}
+        self._placed: set[tuple[int, ...]] = set()
 
     def run(self, only_pairs: bool) -> list[Candidate]:
         job, judge, k = self._job, self._judge, self._graph.k
@@ -110,7 +115,11 @@ class _Search:
             return min(tried, key=lambda checks: tried[checks].rank(judge), default=None)
 
         can_split = any(pattern.owners[a] == pattern.owners[b] for a, b in pattern.spokes)
-        best = best_of(XChecks(min(size, 8) if can_split else size), None)
+        best = best_of(XChecks(min(size, 8) if can_split else size)) or best_of(None)
+        if pattern.places is not None and tried:
+            # The first candidate has been moved to the best qubits, and the others start there.
+            pattern = replace(pattern, places=(tried[best].draft.routed.places or ())[:size])
+        best = best_of(None)
         if best is not None and not self._is_outclassed(tried[best]):
             lengths = [n for n in (4, 2, size // 2, size) if 1 < n <= size and can_split]
             lengths += [0] * (pattern.places is None and size == 2 * self._graph.k and can_split)
@@ -133,5 +142,24 @@ class _Search:
             is_code = layout.code.n > layout.code.k
             if not (is_code and writer.can_start) or len(self._built) >= self._most:
                 return None
-            self._built[key] = encoded(job, writer, layout, copies)
+            written = writer.write(
+                job.logical.num_clbits, job.measures, not job.has_native_rotation, copies
+            )
+            gates = sum(map(is_link, written.ops))
+            is_dear = checks is not None and gates > _MOST_GROWTH * self._bare_gates(pattern)
+            if is_dear or (self._built and self._judge.is_hopeless(gates * job.typical_rate)):
+                return None
+            candidate = encoded(job, written, layout, copies)
+            is_new = layout.places is None or tuple(pattern.owners) not in self._placed
+            self._placed.add(tuple(pattern.owners))
+            self._built[key] = candidate.placed(self._judge) if is_new else candidate
         return self._built[key]
+
+    def _bare_gates(self, pattern: Pattern) -> int:
+        """About how many two-qubit gates the pattern takes with no X check, and to make a GHZ state."""
+        folds = sum(2 * count for count in pattern.spokes.values())
+        return (
+            folds
+            + sum(2 * len(r.qubits) - 2 for r in self._program.rotations)
+            + 3 * len(pattern.owners)
+        )

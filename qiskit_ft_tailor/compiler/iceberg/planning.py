@@ -1,5 +1,6 @@
 """Choosing flags and syndrome rounds from the noise, with a model that needs no circuit."""
 
+import copy
 import math
 from dataclasses import replace
 
@@ -61,6 +62,11 @@ class CostModel:
     @property
     def has_cliffords(self) -> bool:
         return any(is_clifford for _, is_clifford in self._counts)
+
+    def scaled(self, factor: float) -> "CostModel":
+        other = copy.copy(self)
+        other._p *= factor
+        return other
 
     def estimate(self, plan: ProtectionPlan) -> Prediction:
         # Preparation and readout: 2n + 3 two-qubit gates, and two flips for each of n + 2 qubits.

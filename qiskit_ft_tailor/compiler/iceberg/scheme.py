@@ -37,7 +37,7 @@ _Built = tuple[ProtectionPlan, Candidate]
 class IcebergScheme:
     """One [[n, n-2, 2]] block that holds the whole circuit, and two ancillas."""
 
-    name = ICEBERG
+    name, takes_checks = ICEBERG, False
 
     @classmethod
     def called_for(cls, options: Options) -> Sequence["IcebergScheme"]:
@@ -65,7 +65,8 @@ class _Builder:
         self._assemble = lru_cache(4)(partial(assemble, self.program))
         self.source = source_of(self.program.steps)
         self.effort = min(1.0, _FULL_EFFORT / max(1, len(self.program.steps)))
-        model = CostModel(self.program, job.noise.typical_strength(), job.has_native_rotation)
+        model = CostModel(self.program, job.typical_rate, job.has_native_rotation)
+        self.model = model
         self.plans = candidate_plans(options, model)
         if options.max_sampling_cost is not None and options.protection == "max":
             self.fallbacks = candidate_plans(replace(options, protection="none"), model)
@@ -101,13 +102,20 @@ class _Builder:
             first, *others = self._forms(plan)
             return min([first, *others], key=rank) if others else first
 
+        plans = self.plans + self.fallbacks
         if judge.rival is not None:
-            first = self._fitted(replace(self.plans[0], rounds=0))
-            bounds[first] = self.unrouted(first)
-            if judge.is_hopeless(bounds[first].prediction.faults / _HOPE):
-                return [(first, bounds[first])]
+            # The cost model, scaled to the faults of the plainest plan, screens the others.
+            bare = self._fitted(ProtectionPlan())
+            rank(bare)
+            scale = bounds[bare].prediction.faults / (self.model.estimate(bare).log_cost or 1)
+            model = self.model.scaled(scale)
+            plans = [
+                p
+                for p in candidate_plans(self.job.options, model)
+                if not judge.rules_out(model.estimate(p), _HOPE)
+            ]
         hopeful = []
-        for plan in self.plans + self.fallbacks:
+        for plan in plans:
             is_fixed = self.job.options.rounds != "auto"
             tried = [best_form(plan)] if is_fixed else self._with_rounds(plan, best_form, rank)
             if judge.rival is not None:

@@ -26,7 +26,7 @@ _MOST_GROWTH, _CLEARLY = 2, 0.99
 class UnencodedScheme:
     """No code and no checks."""
 
-    name = UNENCODED
+    name, takes_checks = UNENCODED, True
 
     @classmethod
     def called_for(cls, options: Options) -> Sequence["UnencodedScheme"]:
