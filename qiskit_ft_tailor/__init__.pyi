@@ -57,6 +57,7 @@ from .gadgets.rotations.stitching import PauliConstraint as PauliConstraint
 from .gadgets.rotations.stitching import solve_and_stitch as solve_and_stitch
 from .gadgets.rotations.stitching import solve_constraints as solve_constraints
 from .gadgets.rotations.stitching import stitch_circuit as stitch_circuit
+from .transpiler.checks import AddChecks as AddChecks
 from .transpiler.gadget_passes import AddVerification as AddVerification
 from .transpiler.gadget_passes import CheckPreparation as CheckPreparation
 from .transpiler.gadget_passes import InsertFlags as InsertFlags

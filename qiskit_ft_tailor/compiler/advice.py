@@ -31,11 +31,11 @@ def _why_unencoded(outcome: Outcome, judge: Judge) -> str:
     text = f"Not encoded, with a predicted error of {outcome.chosen.prediction.error:.2g}."
     if others := [c for c in outcome.candidates if c.draft.scheme != UNENCODED]:
         best = min(others, key=lambda candidate: judge.rank(candidate.prediction))
-        text += f" No code is predicted to pay on this device: {best.draft.scheme} has"
+        text += " No code is predicted to pay on this device: the best has"
         text += f" {_figures(best)}{' even before routing' * best.is_bound}."
     else:
         text += f" No code fits: {outcome.refusals[0][1].message}"
-    return f"{text} To force a code, use generate_ft_pass_manager(backend, code='iceberg')."
+    return f"{text} To force a code, give generate_ft_pass_manager code='iceberg' or code='pair'."
 
 
 def _figures(candidate: Candidate) -> str:

@@ -1,7 +1,7 @@
 """The one rule by which circuits are ranked.
 
-The best circuit has the least -log(1 - error) * cost^(1/4), where the cost is the shots taken for
-each one accepted. So twice the shots must buy 16% less error, and 16 times the shots half of it.
+The best circuit has the least -log(1 - error) * cost^(1/3), where the cost is the shots taken for
+each one accepted. So twice the shots must buy 21% less error, and 8 times the shots half of it.
 A circuit that costs more than the limit comes after all that do not.
 """
 
@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from qiskit_ft_tailor.faults.spectrum import Prediction, Source, Spectrum
 
-COST_EXPONENT = 0.25
+COST_EXPONENT = 1 / 3
 #: The default limit keeps a tenth of the shots.
 DEFAULT_COST = 10.0
 

@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol
 
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 
+from qiskit_ft_tailor.algebra.ops import Measure
 from qiskit_ft_tailor.algebra.sites import Site, sites_of
 from qiskit_ft_tailor.compiler.job import Job
 from qiskit_ft_tailor.compiler.judge import Judge, blame
@@ -15,7 +16,9 @@ from qiskit_ft_tailor.compiler.options import Options
 from qiskit_ft_tailor.decoding.claims import claim_of
 from qiskit_ft_tailor.decoding.record import (
     CLASSICAL_REGISTER,
+    NO_CODE,
     QUANTUM_REGISTER,
+    UNENCODED,
     Blocks,
     Encoding,
     Parity,
@@ -74,7 +77,9 @@ class Candidate:
         )
         if draft.write is None:
             gates = job.device.gate_set(routed.places)
-            ops = with_resets(routed.ops) if job.mid_circuit == "reset" else routed.ops
+            # Without a code, the measurements within the circuit are the user's own.
+            resets = job.mid_circuit == "reset" and draft.scheme not in NO_CODE
+            ops = with_resets(routed.ops) if resets else routed.ops
             lower(ops, self.circuit, gates, fence=True, keep_state=not job.measures)
         else:
             self.circuit.compose(draft.write(routed.places), inplace=True, copy=False)
@@ -131,18 +136,26 @@ class Candidate:
     def rank(self, judge: Judge) -> tuple[float, ...]:
         return self.uses_dead_parts, *judge.rank(self.prediction)
 
+    @property
+    def links(self) -> set[tuple[int, int]]:
+        """The pairs of wires that share a gate."""
+        return {(on[0], on[1]) for name, on, _ in self.sites if len(on) == 2 and name != "barrier"}
+
     def placed(self, judge: Judge) -> "Candidate":
         """The same circuit on the device's best qubits for it, if better ones are found."""
+        moved = self.moved(())
+        return self if moved is None else min(self, moved, key=lambda own: own.rank(judge))
+
+    def moved(self, beside: Sequence[int]) -> "Candidate | None":
+        """The circuit at the best place found that has a free qubit beside each of some wires."""
         placer, routed = self.job.placer, self.draft.routed
-        is_pinned = self.job.config.initial_layout is not None and self.draft.write is None
+        is_pinned = self.job.config.initial_layout is not None and self.draft.scheme != UNENCODED
         if placer is None or routed.places is None or is_pinned:
-            return self
-        links = {qubits for name, qubits, _ in self.sites if len(qubits) == 2 and name != "barrier"}
-        places = placer.places(routed.places, links, blame(self.spectrum))
+            return None
+        places = placer.places(routed.places, self.links, blame(self.spectrum), beside)
         if places is None or places == routed.places:
-            return self
-        moved = Candidate(self.job, self.draft._replace(routed=routed._replace(places=places)))
-        return min(self, moved, key=lambda candidate: candidate.rank(judge))
+            return None if places is None else self
+        return Candidate(self.job, self.draft._replace(routed=routed._replace(places=places)))
 
 
 class Scheme(Protocol):
@@ -161,6 +174,12 @@ class Scheme(Protocol):
 
         Raises a ``TranspilerError`` if it does not fit the device.
         """
+
+
+def plain_outputs(job: Job) -> list[Parity]:
+    """For a circuit that writes each logical bit as it is. One that is never measured is 0."""
+    written = {op.clbit for op in job.ops if isinstance(op, Measure)}
+    return [Parity((c,) * (c in written)) for c in range(job.logical.num_clbits)]
 
 
 def _register_sizes(logical: QuantumCircuit) -> tuple[int, ...]:

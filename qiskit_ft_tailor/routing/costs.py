@@ -1,7 +1,7 @@
 """What it costs to use each part of a device, by its noise."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 
@@ -12,6 +12,9 @@ from qiskit_ft_tailor.device.graph import Graph
 from qiskit_ft_tailor.faults.noise import Noise
 from qiskit_ft_tailor.faults.spectrum import DEPHASING, RELAXATION, Source
 from qiskit_ft_tailor.routing.placement import Costs, best_places
+
+#: What a detected fault costs, beside one that is not.
+_DETECTED = 0.1
 
 
 def priced_graph(
@@ -75,11 +78,16 @@ class Placer:
         return np.array([noise.rate(name, (qubit,)) for qubit in qubits])
 
     def places(
-        self, now: list[int], links: Iterable[tuple[int, ...]], blame: Mapping[Source, float]
+        self,
+        now: list[int],
+        links: Iterable[tuple[int, ...]],
+        blame: Mapping[Source, float],
+        beside: Sequence[int] = (),
     ) -> list[int] | None:
         """A place for each wire, from the pairs that need an edge and the harm done where they are.
 
-        Each source's harm is taken to grow in proportion to its rate.
+        Each source's harm is taken to grow in proportion to its rate. Each wire of ``beside``
+        gets a free neighbour, chosen as for an ancilla, whose faults are mostly detected.
         """
         on_nodes = np.tile(self._dead, (len(now), 1))
         uses: dict[tuple[int, int], float] = defaultdict(
@@ -95,4 +103,8 @@ class Placer:
                 waiting += harm * (name in (RELAXATION, DEPHASING))
         # All the waiting is laid to the two-qubit gates, each by its duration.
         price = self._rates + self._steps * waiting / (sum(uses.values()) or 1)
-        return best_places(self._graph, on_nodes, uses, price)
+        spare = self._dead + _DETECTED * self._on_qubits("measure")
+        on_nodes = np.vstack([on_nodes, *[spare] * len(beside)])
+        uses.update({(wire, len(now) + i): 1.0 for i, wire in enumerate(beside)})
+        places = best_places(self._graph, on_nodes, uses, price)
+        return places and places[: len(now)]

@@ -49,6 +49,7 @@ def generate_ft_pass_manager(
     mid_circuit: Literal["auto", "none", "reset", "reuse"] = "auto",
     measure_variants: bool = True,
     dynamical_decoupling: bool = False,
+    end_to_end_checks: bool = False,
 ) -> StagedPassManager:
     """A pass manager that encodes logical circuits and compiles them for a device.
 
@@ -59,6 +60,7 @@ def generate_ft_pass_manager(
         routing_method: ``"sabre"`` leaves layout and routing to Qiskit, and loses protection.
         code: ``"auto"`` for whatever is predicted to be best on a calibrated device, the unencoded
             circuit included; elsewhere it is ``"iceberg"``, one block that fits the circuit.
+            ``"pair"`` is the pair code, with the X checks that pay.
             Otherwise a CSS code, by name, file or object, in as many blocks as the circuit needs.
         block_size: With ``code="iceberg"``, the n of several [[n, n-2, 2]] blocks, or ``"auto"``
             for the lowest predicted error among one block and blocks of 4, 6 and 8.
@@ -80,6 +82,8 @@ def generate_ft_pass_manager(
             ``AerSimulator`` never gets them.
         dynamical_decoupling: Whether to schedule the circuit and put two X pulses in each wait,
             as the predictions assume. The device must list durations.
+        end_to_end_checks: Also check the parities of results that the circuit conserves. That
+            rejects shots for their answer, so leave it off to benchmark a device.
     """
     check_choice("routing_method", routing_method, ("ft_tailor", "sabre"))
     if isinstance(backend, Target) and target is None:
@@ -111,6 +115,7 @@ def generate_ft_pass_manager(
         noise_strength,
         mid_circuit,
         measure_variants and not is_aer(backend),
+        end_to_end_checks,
     )
     # Qiskit has turned the loose arguments into one configuration; keep it, with our options.
     config = encoder_of(manager).config

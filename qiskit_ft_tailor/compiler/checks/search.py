@@ -42,10 +42,10 @@ class CheckSearch:
     """``times`` gives each slot's moment, from 0 at the start to 1 at the end."""
 
     def __init__(
-        self, space: CheckSpace, times: Sequence[float], now: Prediction, both_ends: bool, seed: int
+        self, space: CheckSpace, times: Sequence[float], now: Prediction, seed: int
     ) -> None:
         self._space, self._times, self._now = space, times, now
-        self._both_ends, self._rng = both_ends, random.Random(seed)
+        self._rng = random.Random(seed)
         self._results = range(space.gates, len(space.needs))
         #: The share of faults that the present checks miss, which holds for new gates' faults too.
         self._missed = min(1.0, now.log_error / max(now.faults, 1e-300))
@@ -64,13 +64,7 @@ class CheckSearch:
                 middle = rng.random()
                 order.sort(key=lambda i: abs(self._times[i] - middle) + 0.15 * rng.random())
             gates = [3 * i + letter for i in order for letter in rng.sample(range(3), 3)]
-            if self._both_ends:
-                basis = space.valid(gates, self._results, True)
-            else:
-                basis = space.valid(gates, (), True)
-                basis += (
-                    space.valid(gates, self._results, False) if turn < 2 or turn % 3 == 2 else []
-                )
+            basis = space.valid([*self._results, *gates])
             afresh = self._climb(Proposal(0.0, 0), 0, basis, prices)
             further = self._climb(best, seen, basis, prices) if best.terms else afresh
             best, seen = max(afresh, further)
@@ -106,7 +100,7 @@ class CheckSearch:
         saved, shots = self._space.worth(seen).T
         # Half of a new fault's kinds trip this check, and the other checks see their usual share.
         spread = gates * prices.gate + (last - first) * prices.flips
-        own = spread / 2 + (1 - first) * prices.phases + (gates > 0) * prices.readout
+        own = spread / 2 + (1 - first) * prices.phases + prices.readout
         hidden = self._missed * saved * (shots / 2 + own)
         error = np.maximum(
             1e-3, 1 + (self._missed * spread / 2 + hidden - saved) / self._now.log_error
@@ -114,7 +108,7 @@ class CheckSearch:
         gains: np.typing.NDArray[np.float64] = -np.log(error) - COST_EXPONENT * (
             shots + own + (1 - self._missed) * spread / 2
         )
-        return gains
+        return np.where(gates > 0, gains, 0.0)
 
 
 def letters_of(space: CheckSpace, terms: int) -> Mapping[int, int]:

@@ -2,13 +2,11 @@
 
 An ancilla in |+> controls Paulis on the data at several times. Carried backward, their product is a
 Pauli W(t), and a fault at time t trips the check if it anticommutes with W(t). The check passes
-without faults, at any angles, if W commutes with every rotation that it meets and one of these holds:
+without faults, at any angles, if W commutes with every rotation that it meets, is a stabilizer of the
+initial state, and ends as Z on some results, which join the check.
 
-- *From the start*: W is a stabilizer of the initial state, and nothing at the end.
-- *To the end*: W is nothing at the start, and is Z on some results, which join the check.
-
-A W that is both would test the result against the known start, which is the very answer that a GHZ
-or mirror experiment measures. Those are allowed only on request.
+Some W need no gate at all: they tie a parity of the results to the known start. That parity is the
+very answer that a GHZ or mirror experiment measures, so by default no check may start as they do.
 
 All of this is linear, so each possible gate and each result is one bit, a *term*, and one sweep gives
 every term's constraints and the faults that it sees.
@@ -22,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qiskit_ft_tailor.algebra.gf2 import Span
+from qiskit_ft_tailor.algebra.gf2 import Span, bits, combine, dependencies
 from qiskit_ft_tailor.algebra.paulis import LETTERS
 from qiskit_ft_tailor.compiler.scheme import Candidate
 from qiskit_ft_tailor.faults.noise import INITIALISATION
@@ -41,7 +39,7 @@ class CheckSpace:
 
     Attributes:
         needs: For each term, the constraints of every check that it breaks.
-        starts: For each term, the initialisations at which it is not nothing.
+        answers: The sets of results whose parity the circuit conserves, apart from its checks.
         sees: For each term, the classes of faults that it trips on.
     """
 
@@ -71,32 +69,43 @@ class CheckSpace:
         classes.pop(0, None)
         # A bit that is never written cannot be part of a check.
         needs = [*sweep.doubt, *(1 << self.gates + clbit for clbit in sweep.unwritten)]
-        self.needs, self.starts = _transposed(needs, terms), _transposed(starts, terms)
-        self.sees, self._shift = _transposed(classes, terms), len(needs)
+        self.needs, self.sees = _transposed(needs, terms), _transposed(classes, terms)
+        self.answers, given_away = self._answers(_transposed(starts, terms), candidate.draft.checks)
+        if not candidate.job.options.end_to_end_checks:
+            self.needs = [a | b << len(needs) for a, b in zip(self.needs, given_away, strict=True)]
         # Whole numbers add up the same on every machine. Each row is for eight classes.
         values = np.array([*classes.values(), *[(0, 0)] * (8 - len(classes) % 8)]).reshape(-1, 8, 2)
         self._units = np.maximum(values.sum(axis=(0, 1)), 1e-300) / 2**30
         packed = np.rint(values / self._units).astype(np.int64) @ [1 << 32, 1]
         self._sums = packed @ (np.arange(256) >> np.arange(8)[:, None] & 1)
 
-    def valid(
-        self, gates: Sequence[int], results: Sequence[int], starts: bool
-    ) -> list[tuple[int, int]]:
+    def _answers(
+        self, starts: Sequence[int], checks: Sequence[Sequence[int]]
+    ) -> tuple[list[list[int]], list[int]]:
+        """Also gives, for each term, the part of its start that lies along theirs."""
+        own = starts[self.gates :]
+        known = Span(combine(own, sum(1 << clbit for clbit in check)) for check in checks)
+        answers, found = [], Span()
+        for selection in dependencies(self.needs[self.gates :]):
+            if found.add(known.reduce(combine(own, selection))):
+                answers.append(list(bits(selection)))
+        pivots = sum(1 << row.bit_length() - 1 for row in found)
+        return answers, [pivots and known.reduce(start) & pivots for start in starts]
+
+    def valid(self, terms: Sequence[int]) -> list[tuple[int, int]]:
         """A basis of the checks made of some terms, each with the classes that it sees.
 
-        Each holds one term and as few of the earlier ones as elimination finds. With ``starts``,
-        they may rely on the known start.
+        Each holds one term and as few of the earlier ones as elimination finds.
         """
         rows: dict[int, tuple[int, int, int]] = {}
         found = []
-        for term in (*results, *gates):
-            needs = self.needs[term] | (0 if starts else self.starts[term] << self._shift)
-            check, sees = 1 << term, self.sees[term]
+        for term in terms:
+            needs, check, sees = self.needs[term], 1 << term, self.sees[term]
             while needs and (row := rows.get(needs.bit_length())) is not None:
                 needs, check, sees = needs ^ row[0], check ^ row[1], sees ^ row[2]
             if needs:
                 rows[needs.bit_length()] = needs, check, sees
-            elif sees:
+            elif sees and term < self.gates:
                 found.append((check, sees))
         return found
 

@@ -8,8 +8,8 @@ from qiskit_ft_tailor.compiler.hubs.patterns import Interactions, Pattern, fitte
 from qiskit_ft_tailor.compiler.hubs.segments import Layout, laid_out
 from qiskit_ft_tailor.compiler.hubs.writer import HubWriter, Written
 from qiskit_ft_tailor.compiler.job import Job
-from qiskit_ft_tailor.compiler.scheme import Candidate, Draft
-from qiskit_ft_tailor.decoding.record import HUBS, UNENCODED, Blocks, Parity
+from qiskit_ft_tailor.compiler.scheme import Candidate, Draft, plain_outputs
+from qiskit_ft_tailor.decoding.record import HUBS, UNENCODED, Blocks
 from qiskit_ft_tailor.routing.wires import Routed
 
 
@@ -48,8 +48,7 @@ def rescheduled(job: Job) -> Candidate | None:
     flips = {own.qubits[0] for own in program.readouts if own.flip}
     ops += [Local(qubit, PAULI[X]) for qubit in sorted(flips)]
     ops += [Measure(own.qubits[0], own.clbit) for own in program.readouts]
-    written = {own.clbit for own in program.readouts}
-    outputs = [Parity((c,) * (c in written)) for c in range(job.logical.num_clbits)]
+    outputs = plain_outputs(job)
     reading = job.num_qubits, len(outputs), (), outputs, job.source
     return Candidate(
         job, Draft(UNENCODED, "rescheduled", _routed(job, ops, layout).after(moves), *reading)

@@ -7,7 +7,6 @@ from qiskit import QuantumCircuit, QuantumRegister
 from qiskit.circuit.controlflow import CONTROL_FLOW_OP_NAMES
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.transpiler import (
-    CouplingMap,
     PassManager,
     StagedPassManager,
     generate_preset_pass_manager,
@@ -98,9 +97,7 @@ class Baseline:
         graph = self._job.graph
         if graph is None or not graph.pairs:
             return
-        edges = CouplingMap([*graph.pairs, *((b, a) for a, b in graph.pairs)])
-        for qubit in range(edges.size(), graph.size):
-            edges.add_physical_qubit(qubit)
+        edges = graph.coupling_map()
         method = None if embed else "sabre"
         other = generate_preset_pass_manager(
             level, coupling_map=edges, seed_transpiler=seed, layout_method=method
@@ -127,7 +124,7 @@ class Baseline:
             if len(qubits := tuple(wide.find_bit(qubit).index for qubit in item.qubits)) == 2
         ):
             manager = self._within_bounds(generate_preset_pass_manager(1, **self._options))
-            return _narrowed((manager.translation + manager.optimization).run(wide), places)
+            return narrowed((manager.translation + manager.optimization).run(wide), places)
         return circuit
 
 
@@ -145,12 +142,15 @@ def on_device(circuit: QuantumCircuit, places: list[int], size: int) -> QuantumC
     return wide.compose(circuit, places, copy=False)
 
 
-def _narrowed(circuit: QuantumCircuit, places: list[int]) -> QuantumCircuit:
-    """The inverse of :func:`on_device`."""
+def narrowed(circuit: QuantumCircuit, places: list[int]) -> QuantumCircuit:
+    """The inverse of :func:`on_device`. Other qubits may have only barriers and delays."""
     narrow = _blank(circuit, len(places))
     wire = {circuit.qubits[place]: narrow.qubits[i] for i, place in enumerate(places)}
     for item in circuit.data:
-        narrow._append(item.replace(qubits=[wire[qubit] for qubit in item.qubits]))
+        if len(qubits := [wire[q] for q in item.qubits if q in wire]) == len(item.qubits):
+            narrow._append(item.replace(qubits=qubits))
+        elif qubits:
+            narrow.barrier(qubits)
     return narrow
 
 
@@ -162,7 +162,7 @@ def _on_wires(circuit: QuantumCircuit, size: int, is_placed: bool) -> tuple[Quan
     places = starts + sorted(used.union(ends).difference(starts))
     taken = [places.index(place) for place in ends]
     ends_at = taken + sorted(set(range(len(places))).difference(taken))
-    return _narrowed(circuit, places), Routed((), ends_at, places if is_placed else None)
+    return narrowed(circuit, places), Routed((), ends_at, places if is_placed else None)
 
 
 def _without(stage: PassManager, names: frozenset[str] | set[str]) -> PassManager:

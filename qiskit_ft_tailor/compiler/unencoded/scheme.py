@@ -7,17 +7,17 @@ from qiskit import QuantumCircuit
 from qiskit.transpiler import CircuitTooWideForTarget
 from qiskit.transpiler.passes import UnrollForLoops
 
-from qiskit_ft_tailor.algebra.ops import Measure, Op, Reset, Rotation
+from qiskit_ft_tailor.algebra.ops import Op, Reset, Rotation
 from qiskit_ft_tailor.compiler.hubs.building import rescheduled
 from qiskit_ft_tailor.compiler.job import Job
 from qiskit_ft_tailor.compiler.judge import Judge
 from qiskit_ft_tailor.compiler.options import Options
-from qiskit_ft_tailor.compiler.scheme import Candidate, Draft
+from qiskit_ft_tailor.compiler.scheme import Candidate, Draft, plain_outputs
 from qiskit_ft_tailor.compiler.unencoded.baseline import Baseline, on_device
-from qiskit_ft_tailor.decoding.record import UNENCODED, Parity
+from qiskit_ft_tailor.decoding.record import UNENCODED
 from qiskit_ft_tailor.device.lowering import lower
 from qiskit_ft_tailor.device.native_gates import DEFAULT_GATES
-from qiskit_ft_tailor.device.rules import measured_last
+from qiskit_ft_tailor.device.rules import measured_last, with_resets
 from qiskit_ft_tailor.gadgets.rotations.parity_tree import ParityForest
 
 _MOST_GROWTH, _CLEARLY = 2, 0.99
@@ -33,13 +33,14 @@ class UnencodedScheme:
         return [cls()] * options.may_stay_unencoded
 
     def candidates(self, job: Job, judge: Judge) -> list[Candidate]:
-        must = job.must_measure_last(job.ops)
+        must, width = job.must_measure_last(job.ops), measured_last(job.ops, job.num_qubits)[2]
+        # Where a measurement leaves its qubit undefined, the circuit cannot go on from it.
+        must |= job.mid_circuit == "reset" and with_resets(job.ops) != job.ops and width <= job.room
         found = [_best(job, judge, must)]
-        if not must and job.device.is_calibrated:
-            # Measuring only at the end takes more qubits, and saves the wait.
-            _, _, width = measured_last(job.ops, job.num_qubits)
-            if job.num_qubits < width <= min(job.room, _MOST_GROWTH * job.num_qubits + 4):
-                found.append(_best(job, judge, True))
+        # Measuring only at the end takes more qubits, and saves the wait.
+        fits = job.num_qubits < width <= min(job.room, _MOST_GROWTH * job.num_qubits + 4)
+        if fits and not must and job.device.is_calibrated:
+            found.append(_best(job, judge, True))
         if job.device.is_calibrated and job.measures and (ours := rescheduled(job)) is not None:
             # Qiskit's own circuit stands unless ours is clearly better.
             ours = ours.placed(judge)
@@ -51,8 +52,7 @@ def _best(job: Job, judge: Judge, measures_last: bool) -> Candidate:
     logical, moves = _acceptable(job, measures_last)
     baseline, found = Baseline(job), []
     form = "measured last" * (logical.num_qubits > job.num_qubits)
-    written = {op.clbit for op in job.ops if isinstance(op, Measure)}
-    outputs = [Parity((c,) * (c in written)) for c in range(job.logical.num_clbits)]
+    outputs = plain_outputs(job)
     reading = job.num_qubits, len(outputs), (), outputs, job.source
     for circuit, routed in baseline.attempts(logical):
         write = partial(baseline.written, circuit, routed.places)

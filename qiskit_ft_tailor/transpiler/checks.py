@@ -1,0 +1,118 @@
+"""The pass that adds checks to a circuit which is already laid out."""
+
+import warnings
+from dataclasses import replace
+
+from qiskit import ClassicalRegister, QuantumCircuit
+from qiskit.converters import circuit_to_dag, dag_to_circuit
+from qiskit.dagcircuit import DAGCircuit
+from qiskit.providers import BackendV2
+from qiskit.transpiler import PassManagerConfig, Target, TransformationPass, TranspilerError
+
+from qiskit_ft_tailor.compiler.checks.adding import with_checks
+from qiskit_ft_tailor.compiler.checks.seats import seats_of
+from qiskit_ft_tailor.compiler.job import Job
+from qiskit_ft_tailor.compiler.judge import Judge
+from qiskit_ft_tailor.compiler.options import Options
+from qiskit_ft_tailor.compiler.scheme import Candidate, Draft, plain_outputs
+from qiskit_ft_tailor.compiler.unencoded.baseline import narrowed
+from qiskit_ft_tailor.decoding.record import CLASSICAL_REGISTER, METADATA_KEY, UNENCODED
+from qiskit_ft_tailor.routing.wires import Routed
+
+
+class AddChecks(TransformationPass):
+    """Add the checks that pay to a circuit that is compiled for a device, and keep its layout.
+
+    Run it after translation and optimization, and before scheduling. The result has a record for
+    :func:`.decode` and :func:`.certify`. If no check pays, the circuit is left as it is, without
+    one, and a warning says why.
+
+    Args:
+        backend: The device, or its ``Target``.
+        max_sampling_cost: The most shots to spend for each accepted one; 10 by default.
+        end_to_end_checks: As in :func:`.generate_ft_pass_manager`.
+        seed: For the search.
+    """
+
+    def __init__(
+        self,
+        backend: BackendV2 | Target,
+        *,
+        max_sampling_cost: float | None = None,
+        end_to_end_checks: bool = False,
+        seed: int = 0,
+    ) -> None:
+        super().__init__()
+        target = getattr(backend, "target", backend)
+        if not isinstance(target, Target):
+            raise TypeError(f"backend must be a backend or a Target, not {type(backend).__name__}.")
+        self._config = PassManagerConfig(
+            target=target,
+            coupling_map=target.build_coupling_map(),
+            layout_method="trivial",
+            seed_transpiler=seed,
+        )
+        self._options = Options(
+            max_sampling_cost=max_sampling_cost,
+            end_to_end_checks=end_to_end_checks,
+            measure_variants=False,
+        )
+
+    def run(self, dag: DAGCircuit) -> DAGCircuit:
+        circuit = dag_to_circuit(dag, copy_operations=False)
+        if isinstance(found := self._checked(circuit), str):
+            warnings.warn(f"Circuit {circuit.name!r} gets no checks: {found}", stacklevel=2)
+            return dag
+        places = found.draft.routed.places or []
+        result = QuantumCircuit(circuit.qubits, *circuit.qregs, name=circuit.name)
+        if (missing := max(places) + 1 - result.num_qubits) > 0:
+            raise TranspilerError(
+                f"Circuit {circuit.name!r} has {missing} or more qubits fewer than the device. "
+                "Transpile it for the device first."
+            )
+        result.add_register(ClassicalRegister(found.circuit.num_clbits, CLASSICAL_REGISTER))
+        result.compose(found.circuit, places, inplace=True, copy=False)
+        result.global_phase = sum(set(circuit.parameters).difference(result.parameters))
+        # The circuit's own layout tells where its qubits end.
+        size = self.property_set["num_input_qubits"] or circuit.num_qubits
+        notes = tuple(note.text for note in found.remarks())
+        record = replace(
+            found.encoding, n=size, num_logical=size, ends_at=(*range(size),), notes=notes
+        )
+        result.metadata = {**circuit.metadata, METADATA_KEY: record.to_json()}
+        return circuit_to_dag(result, copy_operations=False)
+
+    def _checked(self, circuit: QuantumCircuit) -> Candidate | str:
+        """The circuit with checks, or why it gets none."""
+        if circuit.has_control_flow_op():
+            return "it has classical control."
+        acts = [
+            (item.name, tuple(circuit.find_bit(q).index for q in item.qubits))
+            for item in circuit.data
+        ]
+        for name, qubits in dict.fromkeys(acts):
+            if name != "barrier" and not self._config.target.instruction_supported(name, qubits):
+                raise TranspilerError(
+                    f"The device has no '{name}' on qubits {qubits}. AddChecks takes a circuit that "
+                    "has been transpiled for it."
+                )
+        if not any(name.startswith("measure") for name, _ in acts):
+            return "it measures nothing."
+        places = sorted(
+            {q for name, qubits in acts if name not in ("barrier", "delay") for q in qubits}
+        )
+        own = narrowed(circuit, places)
+        own.name, own.metadata = circuit.name, circuit.metadata
+        job, wires = Job(own, self._config, self._options), list(range(len(places)))
+        reading = len(places), own.num_clbits, (), plain_outputs(job), job.source
+        base = Candidate(
+            job, Draft(UNENCODED, "", Routed((), wires, places), *reading, write=lambda _: own)
+        )
+        best = with_checks(base, Judge(self._options.max_sampling_cost))
+        if best is not base:
+            return best
+        if not seats_of(base):
+            return "no free qubit of the device is beside one of its own."
+        return (
+            f"none is predicted to pay for its shots, at an error of {base.prediction.error:.2g}."
+        )
