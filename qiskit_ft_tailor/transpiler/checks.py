@@ -2,12 +2,19 @@
 
 import warnings
 from dataclasses import replace
+from typing import Any
 
 from qiskit import ClassicalRegister, QuantumCircuit
 from qiskit.converters import circuit_to_dag, dag_to_circuit
 from qiskit.dagcircuit import DAGCircuit
 from qiskit.providers import BackendV2
-from qiskit.transpiler import PassManagerConfig, Target, TransformationPass, TranspilerError
+from qiskit.transpiler import (
+    PassManagerConfig,
+    PropertySet,
+    Target,
+    TransformationPass,
+    TranspilerError,
+)
 
 from qiskit_ft_tailor.compiler.checks.adding import with_checks
 from qiskit_ft_tailor.compiler.checks.seats import seats_of
@@ -23,9 +30,9 @@ from qiskit_ft_tailor.routing.wires import Routed
 class AddChecks(TransformationPass):
     """Add the checks that pay to a circuit that is compiled for a device, and keep its layout.
 
-    Run it after translation and optimization, and before scheduling. The result has a record for
-    :func:`.decode` and :func:`.certify`. If no check pays, the circuit is left as it is, without
-    one, and a warning says why.
+    Call it on a transpiled circuit, or run it after optimization and before scheduling. The result
+    has a record for :func:`.decode` and :func:`.certify`. If no check pays, the circuit is left as
+    it is, without one, and a warning says why.
 
     Args:
         backend: The device, or its ``Target``.
@@ -57,6 +64,14 @@ class AddChecks(TransformationPass):
             end_to_end_checks=end_to_end_checks,
             measure_variants=False,
         )
+
+    def __call__(self, circuit: QuantumCircuit, property_set: Any = None) -> QuantumCircuit:
+        """Unlike Qiskit's own passes, keep the ``layout`` of a circuit that this is called on."""
+        if property_set is None:
+            property_set = PropertySet()
+            if circuit.layout is not None:
+                circuit.layout.write_into_property_set(property_set)
+        return super().__call__(circuit, property_set)
 
     def run(self, dag: DAGCircuit) -> DAGCircuit:
         circuit = dag_to_circuit(dag, copy_operations=False)

@@ -50,7 +50,7 @@ def test_the_default_is_no_worse_than_qiskit_and_is_predicted(name, device):
     physical = transpile(logical, target=target, init_method="ft_tailor", seed_transpiler=1)
     assert_runs_on(physical, target)
     plain = transpile(logical, target=target, optimization_level=1, seed_transpiler=1)
-    error, acceptance = sample_timed(bound := bind_clifford(physical), target)
+    error, acceptance = sample_timed(bound := bind_clifford(physical), target, shots=300_000)
     assert error < 1.03 * sample_timed(bind_clifford(plain), target)[0] and acceptance > 0.1
     certificate = ft.certify(bound, target=target)
     assert certificate.predicted_error == pytest.approx(error, rel=0.1, abs=0.001)

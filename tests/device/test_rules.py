@@ -125,7 +125,11 @@ def test_ibms_second_measurement():
     for clbit in range(13):
         logical.append(MidCircuitMeasure(), [0], [clbit])
         logical.reset(0)
+        logical.x(0)
+        logical.barrier()
         logical.cz(0, 1)
+        logical.x(0)
+        logical.z(1)
     logical.h(1)
     logical.measure(1, 13)
     quick, slow = (

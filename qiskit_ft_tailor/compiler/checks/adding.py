@@ -15,7 +15,9 @@ from qiskit_ft_tailor.compiler.scheme import Candidate, Draft, Note
 #: The most slots that one ancilla considers.
 _SLOTS = 90
 #: The bases that an ancilla draws, and the ancillas whose checks are compared at each step.
-_ROUNDS, _COMPARED = 6, 2
+_ROUNDS, _COMPARED = 4, 2
+#: Where checks are long, the best of them draws a further basis for each so many of its slots.
+_SLOTS_A_ROUND = 2
 #: The least share of the judge's figure that is worth a check.
 _LEAST_GAIN = 0.004
 #: How many proposals in a row the judge may turn down.
@@ -110,10 +112,17 @@ class _Greedy:
         slots = sorted({slot for own in chosen for slot in own}, key=moment)
         number, depth = {slot: i for i, slot in enumerate(slots)}, max(layers) or 1
         space, times = CheckSpace(base, slots), [layers[slot.site] / depth for slot in slots]
-        search, found = CheckSearch(space, times, base.prediction, rng.getrandbits(32)), []
-        for seat, own, count in zip(seats, chosen, rounds, strict=True):
-            numbers = sorted({number[slot] for slot in own})
-            gain, terms = search.best(numbers, prices_of(base, seat, depth), count)
+        search = CheckSearch(space, times, base.prediction, rng.getrandbits(32))
+        tasks = [
+            (sorted({number[slot] for slot in own}), prices_of(base, seat, depth))
+            for seat, own in zip(seats, chosen, strict=True)
+        ]
+        best = [search.best(*task, count) for task, count in zip(tasks, rounds, strict=True)]
+        leader = best.index(max(best))
+        more = len(tasks[leader][0]) // _SLOTS_A_ROUND if search.is_tangled else _ROUNDS
+        best[leader] = max(best[leader], search.best(*tasks[leader], more))
+        found = []
+        for gain, terms in best:
             gates = {slots[i]: letter for i, letter in letters_of(space, terms).items()}
             found.append((gain, gates, list(bits(terms >> space.gates))))
         return found

@@ -12,7 +12,9 @@ from qiskit_ft_tailor.compiler.judge import COST_EXPONENT
 from qiskit_ft_tailor.faults.spectrum import Prediction
 
 #: How many parts a check may gain from one basis.
-_PARTS = 6
+_PARTS = 12
+#: The mean number of terms past which a basis's checks count as long.
+_LONG = 3.5
 
 
 class Prices(NamedTuple):
@@ -49,6 +51,9 @@ class CheckSearch:
         self._results = range(space.gates, len(space.needs))
         #: The share of faults that the present checks miss, which holds for new gates' faults too.
         self._missed = min(1.0, now.log_error / max(now.faults, 1e-300))
+        self._gates = (1 << space.gates) - 1
+        #: Whether the checks met so far are long, so that more bases find better ones.
+        self.is_tangled = False
         self._thirds = sum(1 << 3 * i for i in range(len(space.slots)))
 
     def best(self, slots: Sequence[int], prices: Prices, rounds: int) -> Proposal:
@@ -59,12 +64,16 @@ class CheckSearch:
             order = list(slots)
             if turn % 3 == 2:
                 rng.shuffle(order)
+            elif turn % 6 == 3:
+                order.reverse()
             elif turn:
                 # Terms near one moment come first, so that the checks are short.
                 middle = rng.random()
                 order.sort(key=lambda i: abs(self._times[i] - middle) + 0.15 * rng.random())
             gates = [3 * i + letter for i in order for letter in rng.sample(range(3), 3)]
             basis = space.valid([*self._results, *gates])
+            lengths = [(terms & self._gates).bit_count() for terms, _ in basis]
+            self.is_tangled |= sum(lengths) > _LONG * len(lengths)
             afresh = self._climb(Proposal(0.0, 0), 0, basis, prices)
             further = self._climb(best, seen, basis, prices) if best.terms else afresh
             best, seen = max(afresh, further)

@@ -36,7 +36,12 @@ def rescheduled(job: Job) -> Candidate | None:
     """
     plain, moves = job.deferred
     program: HubProgram = hub_programs(plain)[-1]
-    if len(program.starts) > job.room or any(len(own.qubits) != 1 for own in program.readouts):
+    is_pinned = job.config.initial_layout is not None
+    if (
+        is_pinned
+        or len(program.starts) > job.room
+        or any(len(own.qubits) != 1 for own in program.readouts)
+    ):
         return None
     pattern = Interactions(program).grouped(1, ())
     layout = laid_out(on_device(job, pattern) or pattern, None, job.graph, job.room)
