@@ -6,6 +6,7 @@ from functools import lru_cache, partial
 
 from qiskit_ft_tailor.algebra.ops import Reset
 from qiskit_ft_tailor.compiler.iceberg.assembly import Assembly, ProtectionPlan, assemble
+from qiskit_ft_tailor.compiler.iceberg.parallel import parallel_iceberg
 from qiskit_ft_tailor.compiler.iceberg.planning import (
     CostModel,
     candidate_plans,
@@ -49,7 +50,13 @@ class IcebergScheme:
         built = builder.by_judge() if job.device.is_calibrated else builder.by_model()
         plan, best = built[0]
         best.remarks = partial(builder.remarks, plan, best)
-        return [candidate for _, candidate in built]
+        found = [candidate for _, candidate in built]
+        # Under "auto" the hub codes have had this form already.
+        is_named = job.options.code == "iceberg" and not job.options.shapes_a_code
+        is_free = job.device.is_calibrated and job.measures and job.config.initial_layout is None
+        if is_named and is_free and (other := parallel_iceberg(job, judge)) is not None:
+            found.insert(0 if other.rank(judge) < best.rank(judge) else len(found), other)
+        return found
 
 
 class _Builder:
