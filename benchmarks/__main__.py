@@ -13,12 +13,13 @@ from benchmarks import tables
 
 ROOT = Path(__file__).parent.parent
 DRAWN = {
+    "devices": "devices",
     "headline": "headline",
     "stitching": "stitching",
     "preparation_noise": "preparation",
     "merged": "merged",
 }
-SHARED = {"__init__", "__main__", "circuits", "molecules", "tables"}
+SHARED = {"__init__", "__main__", "calibrated", "circuits", "molecules", "tables"}
 NAMES = sorted({path.stem for path in Path(__file__).parent.glob("*.py")} - SHARED)
 
 

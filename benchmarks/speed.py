@@ -1,22 +1,28 @@
-"""Compile time and memory on a 100-qubit Ising chain, as ratios to plain transpile()."""
+"""Compile time and memory, as ratios to plain transpile(): all-to-all, and for a real device."""
 
 import argparse
+import multiprocessing
+import resource
 import subprocess
 import sys
 import time
 import tracemalloc
+import warnings
 from functools import partial
 
 import numpy as np
 from qiskit import transpile
 
-from benchmarks.circuits import chain, mirrored, trotter
+from benchmarks.calibrated import scheme_of, tailored
+from benchmarks.circuits import brickwork, chain, in_layers, in_symbolic_bases, mirrored, trotter
 from benchmarks.tables import Table
 from qiskit_ft_tailor import certify, decode, to_stim
 from tests.oracles import as_bit_array
+from tests.timed import snapshot
 
 BASIS = ["cz", "rz", "sx", "x"]
 TABLE = Table("speed", "measure", "result")
+ON_DEVICE = Table("speed.device", "circuit", "measure", "result", "scheme")
 
 
 def ising(steps):
@@ -64,7 +70,7 @@ def compile_times(steps):
     jobs = (lambda: all(encode(short) for _ in range(10)), lambda: encode(long))
     low, high = 10 * ratios([[best_time(job, repeats=1) for job in jobs] for _ in range(4)], 2)
     larger = peak_memory(encode, long) / peak_memory(encode, short)
-    slower = f"{low:.0f} to {high:.0f} times the time"
+    slower = f"{low:.1f} to {high:.1f} times the time"
     yield "Ten times the steps", f"{slower}, {larger:.1f} times the memory"
     yield "`certify`", f"About {best_time(certify, encode(short), repeats=2):.1g} s"
 
@@ -112,6 +118,48 @@ def cost_to_others():
     return measure, f"{first:.0f} ms once, and {after} after that"
 
 
+def timed_on(target, logical, repeats):
+    """The best time, and the scheme."""
+    made = []
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*Not encoded")
+        seconds = best_time(lambda: made.append(tailored(logical, target)), repeats=repeats)
+    return seconds, scheme_of(made[0])
+
+
+def device_ising(steps):
+    return trotter(50, in_layers(chain(50)), steps, angle=0.3).measure_all(inplace=False)
+
+
+def growth(steps):
+    """In a fresh process: the time, the scheme, and what compiling adds to the peak memory.
+
+    Tracing the heap would make this compilation several times slower.
+    """
+    target, logical = snapshot("Boston"), device_ising(steps)
+    tailored(mirrored(trotter(2, chain(2), 1)), target)
+    before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    seconds, scheme = timed_on(target, logical, 1)
+    return seconds, scheme, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before
+
+
+def device_rows(steps):
+    target, short = snapshot("Boston"), device_ising(steps)
+    level_3 = partial(transpile, target=target, optimization_level=3, seed_transpiler=1)
+    theirs, (ours, scheme) = best_time(level_3, short), timed_on(target, short, 2)
+    ratio = f"{ours / theirs:.1f} times ({ours:.2f} s against {theirs:.2f} s)"
+    yield f"Ising, {steps} steps", "Time, over Qiskit's level 3", ratio, scheme
+    with multiprocessing.get_context("forkserver").Pool(1, maxtasksperchild=1) as pool:
+        (first, _, least), (second, scheme, most) = pool.map(growth, [steps, 10 * steps], 1)
+    ratio = f"{second / first:.1f} times the time, {most / least:.1f} times the memory"
+    yield f"Ising, {10 * steps} steps", f"Over {steps} steps", ratio, scheme
+    for layers in (51, 102):
+        state = brickwork(50, layers)
+        seconds, scheme = timed_on(target, in_symbolic_bases(state), 1)
+        name = f"Clifford brickwork, {state.count_ops()['cz']:,} two-qubit gates"
+        yield name, "Time", f"{seconds:.1f} s", scheme
+
+
 def rows(steps):
     yield from compile_times(steps)
     yield cost_to_others()
@@ -121,4 +169,6 @@ def rows(steps):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--steps", type=int, default=20)
-    TABLE.show(rows(parser.parse_args().steps))
+    steps = parser.parse_args().steps
+    TABLE.show(rows(steps))
+    ON_DEVICE.show(device_rows(steps))

@@ -25,6 +25,12 @@ class Table:
             raise ValueError(f"{self.name} has {len(self.columns)} columns, but a row is {cells}")
         return f"| {' | '.join(map(str, cells))} |\n"
 
+    def on_page(self):
+        """The cells of each row that the page holds now."""
+        text = dict(MARKED.findall(PAGE.read_text(encoding="utf-8"))).get(self.name, "")
+        rows = text.removeprefix(self.header).splitlines() if text.startswith(self.header) else []
+        return [[cell.strip() for cell in row.split("|")[1:-1]] for row in rows]
+
     def show(self, rows):
         """Print each row as it comes, and leave the whole table for ``python -m benchmarks``."""
         lines = [self.header]

@@ -43,13 +43,29 @@ def ion_trap(size, gate=1e-3, readout=1.5e-3, memory=3e-4):
     return target
 
 
-def timed_stim(circuit, target):
-    """The noisy circuit, the classical bit of each measurement, and the seconds that it takes."""
+def scheduled(circuit, target):
+    """Each operation, its qubits and clbits, the seconds that each qubit waited, and its end."""
     dag, analysis = circuit_to_dag(circuit), ALAPScheduleAnalysis(target=target)
     analysis.property_set = PropertySet(time_unit="dt")
     analysis.run(dag)
-    starts = analysis.property_set["node_start_time"]
-    lines, order, busy_until, pending, last = [], [], {}, {}, 0
+    starts, busy_until = analysis.property_set["node_start_time"], {}
+    for node in dag.topological_op_nodes():
+        if node.name in ("barrier", "delay"):
+            continue
+        qubits, clbits = (tuple(dag.find_bit(b).index for b in x) for x in (node.qargs, node.cargs))
+        start, waits = starts[node], {}
+        end = start + round(target[node.name][qubits].duration / target.dt)
+        for qubit in qubits:
+            if (wait := (start - busy_until.get(qubit, start)) * target.dt) > 0:
+                waits[qubit] = wait
+            if qubit in busy_until or node.name not in ("rz", "reset"):
+                busy_until[qubit] = end
+        yield node.op, qubits, clbits, waits, end * target.dt
+
+
+def timed_stim(circuit, target):
+    """The noisy circuit, the classical bit of each measurement, and the seconds that it takes."""
+    lines, order, pending, last = [], [], {}, 0
 
     def write(matrix, qubits):
         matrix = np.ascontiguousarray(matrix, dtype=complex)
@@ -62,36 +78,30 @@ def timed_stim(circuit, target):
         if qubit in pending:
             write(pending.pop(qubit), [qubit])
 
-    for node in dag.topological_op_nodes():
-        if node.name in ("barrier", "delay"):
-            continue
-        qubits = tuple(dag.find_bit(q).index for q in node.qargs)
-        own, start, at = target[node.name][qubits], starts[node], " ".join(map(str, qubits))
-        for qubit in qubits:
-            if (wait := (start - busy_until.get(qubit, start)) * target.dt) > 0:
-                settle(qubit)
-                t1, t2 = (getattr(target.qubit_properties[qubit], t) for t in ("t1", "t2"))
-                x = (1 - math.exp(-wait / t1)) / 4
-                z = max(0, (1 - math.exp(-wait / min(t2, 2 * t1))) / 2 - x)
-                lines.append(f"PAULI_CHANNEL_1({x}, {x}, {z}) {qubit}")
-            if qubit in busy_until or node.name not in ("rz", "reset"):
-                busy_until[qubit] = start + round(own.duration / target.dt)
-        last = max(last, start + round(own.duration / target.dt))
-        if len(qubits) == 1 and not node.name.startswith(("measure", "reset")):
-            pending[qubits[0]] = node.op.to_matrix() @ pending.get(qubits[0], np.eye(2))
+    for operation, qubits, clbits, waits, end in scheduled(circuit, target):
+        name, at, last = operation.name, " ".join(map(str, qubits)), max(last, end)
+        own = target[name][qubits]
+        for qubit, wait in waits.items():
+            settle(qubit)
+            t1, t2 = (getattr(target.qubit_properties[qubit], t) for t in ("t1", "t2"))
+            x = (1 - math.exp(-wait / t1)) / 4
+            z = max(0, (1 - math.exp(-wait / min(t2, 2 * t1))) / 2 - x)
+            lines.append(f"PAULI_CHANNEL_1({x}, {x}, {z}) {qubit}")
+        if len(qubits) == 1 and not name.startswith(("measure", "reset")):
+            pending[qubits[0]] = operation.to_matrix() @ pending.get(qubits[0], np.eye(2))
             lines.append(f"DEPOLARIZE1({min(0.75, 1.5 * own.error)}) {at}")
             continue
         for qubit in qubits:
             settle(qubit)
-        if node.name.startswith("measure"):
+        if name.startswith("measure"):
             lines.append(f"M({min(0.5, own.error)}) {at}")
-            order.append(dag.find_bit(node.cargs[0]).index)
-        elif node.name.startswith("reset"):
+            order.append(clbits[0])
+        elif name.startswith("reset"):
             lines += [f"R {at}", f"X_ERROR({own.error or target['measure'][qubits].error}) {at}"]
         else:
-            write(node.op.to_matrix(), qubits)
+            write(operation.to_matrix(), qubits)
             lines.append(f"DEPOLARIZE2({min(15 / 16, 1.25 * own.error)}) {at}")
-    return stim.Circuit("\n".join(lines)), order, last * target.dt
+    return stim.Circuit("\n".join(lines)), order, last
 
 
 def sample_timed(circuit, target, is_wrong=lambda bits: bits.any(axis=1), shots=60_000):

@@ -1,0 +1,57 @@
+"""What the benchmarks on calibrated devices share: the two compilers, and the cells of a table."""
+
+from qiskit import transpile
+
+from benchmarks.circuits import bind_clifford
+from tests.timed import sample_timed
+
+SHOTS = 400_000
+
+
+def tailored(logical, target):
+    return transpile(logical, target=target, init_method="ft_tailor", seed_transpiler=1)
+
+
+def plain(logical, target):
+    """Qiskit's level 3, its level 1, and its level 1 on the layout of level 3."""
+
+    def at(level, layout=None):
+        options = {"optimization_level": level, "initial_layout": layout, "seed_transpiler": 1}
+        return transpile(logical, target=target, **options)
+
+    top = at(3)
+    return top, at(1), at(1, top.layout and top.layout.initial_index_layout(filter_ancillas=True))
+
+
+def best_plain(logical, target, sample):
+    """The least error of plain Qiskit's circuits, and the circuit that has it."""
+    results = []
+    for circuit in plain(logical, target):
+        try:
+            results.append((sample(circuit, target)[0], circuit))
+        except AssertionError as error:
+            # Level 3 can spread a Clifford gate over other angles, which Stim cannot run.
+            if "not a Clifford gate" not in str(error):
+                raise
+    return min(results, key=lambda result: result[0])
+
+
+def sample_mirror(circuit, target):
+    return sample_timed(bind_clifford(circuit), target, shots=SHOTS)
+
+
+def active_qubits(circuit):
+    acting = (item for item in circuit.data if item.name not in ("barrier", "delay"))
+    return sorted({circuit.find_bit(qubit).index for item in acting for qubit in item.qubits})
+
+
+def scheme_of(physical):
+    return f"{physical.metadata['ft_tailor']['scheme']}, {len(active_qubits(physical))} qubits"
+
+
+def cell(error, kept, digits=3):
+    return f"{error:.{digits}f} ({kept:.2f})"
+
+
+def gain(unencoded, ours):
+    return f"{unencoded / ours:.1f}x" if ours else "no error seen"
