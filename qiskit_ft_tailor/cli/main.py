@@ -9,7 +9,7 @@ from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 
-_BACKEND = "a fake backend of qiskit-ibm-runtime, such as fake_torino"
+_BACKEND = "example (an invented device), or a fake backend of qiskit-ibm-runtime: fake_torino"
 
 
 def _at_least(least: int) -> Callable[[str], int]:
@@ -38,7 +38,7 @@ def _block_size(text: str) -> int | str:
 def _add_encoding_options(parser: ArgumentParser, noise_help: str) -> None:
     add = parser.add_argument
     add("--basis", type=lambda text: text.replace(",", " ").split(), help="such as cz,rz,sx,x")
-    add("--code", default="auto", help="auto (default), iceberg, or a CSS code's name or file")
+    add("--code", default="auto", help="auto (default), iceberg, pair, a CSS code's name or file")
     add("--block-size", type=_block_size, metavar="N", help="of several Iceberg blocks, or auto")
     add("--protection", choices=("none", "auto", "max"), default="auto")
     add("--rounds", type=_rounds, default="auto", help="syndrome rounds: N, auto or barriers")
@@ -122,10 +122,13 @@ def _parser() -> ArgumentParser:
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
     run = commands.add_parser("run", help="simulate a circuit with noise, encoded and unencoded")
-    run.set_defaults(handler=("circuits", "run_command"))
+    run.set_defaults(handler=("run", "run_command"))
     _add_simulation_options(run)
     _add_encoding_options(run, "strength of the standard noise model")
-    run.add_argument("--shots", type=_at_least(1), default=4000)
+    # Whether --noise was given decides between the standard model and the example device.
+    run.set_defaults(noise=None)
+    run.add_argument("--backend", help=f"{_BACKEND}. With no file, --basis or --noise: example")
+    run.add_argument("--shots", type=_at_least(1), help="default 4000, and 1000 on a backend")
 
     study = commands.add_parser("benchmark", help="find out at what noise encoding is worth it")
     study.set_defaults(handler=("benchmark", "benchmark_command"))

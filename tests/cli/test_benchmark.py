@@ -48,6 +48,12 @@ def test_a_backends_own_noise(folder, capsys):
     assert len((folder / "kept").read_text().splitlines()) == 1 + 6
 
 
+def test_the_pair_code_on_the_example_device(capsys):
+    assert main([*COMMAND, "--backend", "example", "--code", "pair"]) == 0
+    report = capsys.readouterr().out
+    assert "the noise of an invented chip" in report and "lowers the error" in report
+
+
 @pytest.mark.parametrize(
     ("flags", "message"),
     [

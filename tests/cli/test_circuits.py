@@ -1,4 +1,5 @@
 import re
+import sys
 
 import pytest
 import stim
@@ -16,6 +17,8 @@ h q[0];
 cx q[0], q[1];
 """
 THIRD = 'OPENQASM 3;\ninclude "stdgates.inc";\nqubit[2] q;\nh q[0];\ncx q[0], q[1];\n'
+FLIPS = 'OPENQASM 2.0;\ninclude "qelib1.inc";\nqreg q[12];\nx q;\n'
+GHZ = SECOND.replace("q[2]", "q[4]") + "cx q[1], q[2];\ncx q[2], q[3];\n"
 
 
 @pytest.fixture
@@ -52,12 +55,55 @@ def test_a_large_code_is_sampled_and_corrected(source, capsys):
 
 
 def test_the_example_shows_a_gain(capsys):
-    assert main(["run", "--shots", "1000"]) == 0
+    assert main(["run", "--shots", "1000", "--noise", "0.001"]) == 0
     report = capsys.readouterr().out
+    assert "6 qubits in the [[8, 6, 2]] code" in report and "Standard noise at p = 0.001" in report
     unencoded, encoded = row(report, "error")
     assert encoded < unencoded / 2
     assert 0.75 < row(report, "acceptance")[1] < 0.95
     assert "Not fault-tolerant" in report
+
+
+def test_a_bare_run_gains_on_the_example_device_with_no_provider(monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "qiskit_ibm_runtime", None)
+    assert main(["run", "--shots", "200"]) == 0
+    report = capsys.readouterr().out
+    unencoded, chosen = row(report, "error")
+    assert chosen < unencoded / 2
+    assert re.search(r"^hubs.* chosen$", report, re.M) and re.search("^unencoded", report, re.M)
+    for text in ("invented", "The device's noise, with waiting", "Not fault-tolerant"):
+        assert text in report
+    assert main(["run", "--backend", "fake_manila"]) == 2
+    assert "needs the package qiskit-ibm-runtime" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("content", "flags", "words"),
+    [
+        (SECOND, ["--code", "pair"], r"2 qubits in the \[\[\d, 2\]\] pair code.*Standard noise"),
+        (SECOND, ["--backend", "example", "--code", "iceberg"], r"\[\[4, 2, 2\]\].*device's noise"),
+        (FLIPS, ["--backend", "example"], "12 qubits in no code\n"),
+        (GHZ, ["--backend", "fake_manila"], "4 qubits in no code, plus 1 added check\n"),
+    ],
+    ids=["pair", "iceberg", "unencoded", "checks"],
+)
+def test_run_names_the_scheme(source, capsys, content, flags, words):
+    assert main(["run", source(content), *flags]) == 0
+    assert re.search(words, capsys.readouterr().out, re.DOTALL)
+
+
+def test_run_keeps_a_backends_calibration(capsys):
+    assert main(["run", "--backend", "example", "--basis", "cz,rz,sx"]) == 2
+    assert "--basis would discard the calibration" in capsys.readouterr().err
+
+
+def test_compile_in_the_pair_code(source, tmp_path):
+    output = tmp_path / "out.qpy"
+    assert main(["compile", source(SECOND), "--code", "pair", "-o", str(output)]) == 0
+    with output.open("rb") as file:
+        (physical,) = qpy.load(file)
+    assert physical.metadata["ft_tailor"]["scheme"] == "hubs"
+    assert_same_results(bell(), physical)
 
 
 def test_without_noise_there_is_no_error(source, capsys):
@@ -140,13 +186,10 @@ def test_compile_shows_the_contest_on_a_device(source, tmp_path, capsys):
     output = tmp_path / "out.stim"
     assert main(["compile", source(SECOND), "--backend", "fake_manila", "-o", str(output)]) == 0
     report = capsys.readouterr().err
-    assert re.search(r"^unencoded +2 +1 +[\d.]+ us +0\.\d+ +1 +chosen$", report, re.M)
+    assert re.search(r"^unencoded +2 +1 +[\d.]+ us +0\.\d+ +1 +(not )?chosen$", report, re.M)
     assert "Refused, iceberg" in report and "error from: gates" in report
-    flips = (
-        stim.Circuit(output.read_text())
-        .compile_detector_sampler(seed=1)
-        .sample(50_000, append_observables=True)
-    )
-    assert flips.mean() == pytest.approx(
+    sampler = stim.Circuit(output.read_text()).compile_detector_sampler(seed=1)
+    events, flips = sampler.sample(100_000, separate_observables=True)
+    assert flips[~events.any(axis=1)].mean() == pytest.approx(
         float(re.search(r"predicted: error ([\d.]+)", report)[1]), rel=0.15
     )

@@ -8,10 +8,9 @@ from qiskit.primitives import BaseSamplerV2
 from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
 
-from qiskit_ft_tailor.algebra.ops import QUARTER
 from qiskit_ft_tailor.device.providers import is_simulated
-from qiskit_ft_tailor.device.target import Device
 from qiskit_ft_tailor.experiments.primitives.provider import Provider
+from qiskit_ft_tailor.experiments.subtarget import subtarget
 
 _ENTANGLERS = ("cx", "cz", "ecr")
 _TWIRLABLE = frozenset({*_ENTANGLERS, "rz", "rx", "sx", "x", "id"})
@@ -68,29 +67,10 @@ def without_gates(options: Mapping[str, Any], banned: frozenset[str]) -> dict[st
         changes = {"basis_gates": names}
     else:
         names = [name for name in target.operation_names if name not in banned]
-        changes = {"target": _keeping(target, names)}
+        changes = {"target": subtarget(target, names)}
     if set(names).isdisjoint(_ENTANGLERS):
         raise ValueError(
             "IBM's sampler takes no two-qubit rotation under gate twirling, and the device has "
             f"none of {_ENTANGLERS} to use instead."
         )
     return {**options, **changes, "backend": None if isinstance(backend, Target) else backend}
-
-
-def _keeping(target: Target, names: list[str]) -> Target:
-    smaller = Target(
-        description=target.description,
-        num_qubits=target.num_qubits,
-        dt=target.dt,
-        qubit_properties=target.qubit_properties,
-        **vars(target.timing_constraints()),
-    )
-    folded = Device(target).folded
-    for name in names:
-        if target.gate_has_angle_bounds(name) and name not in folded:
-            continue
-        bounds = [(0, QUARTER)] if target.gate_has_angle_bounds(name) else None
-        operation = target.operation_from_name(name)
-        places = None if isinstance(operation, type) else dict(target[name])
-        smaller.add_instruction(operation, places, name=name, angle_bounds=bounds)
-    return smaller

@@ -13,7 +13,6 @@ from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
 
 from qiskit_ft_tailor.device.target import Device
-from qiskit_ft_tailor.experiments.aer import used_qubits
 from qiskit_ft_tailor.experiments.study.journal import Journal
 from qiskit_ft_tailor.experiments.study.point import StudyPoint
 from qiskit_ft_tailor.experiments.study.result import NoiseStudy
@@ -21,21 +20,18 @@ from qiskit_ft_tailor.experiments.study.sampling import sample, seed_for
 from qiskit_ft_tailor.experiments.study.statistics import Tally, proportion
 from qiskit_ft_tailor.experiments.study.tasks import AerTask, StimTask, Task, ideal_of, runs_in_stim
 from qiskit_ft_tailor.experiments.study.variants import (
-    TAILORED,
-    TEXTBOOK,
     UNENCODED,
     Values,
     compile_variants,
     measured,
     target_of,
 )
+from qiskit_ft_tailor.experiments.study.width import MAX_AER_QUBITS, too_wide
 from qiskit_ft_tailor.faults.noise import Noise
 from qiskit_ft_tailor.gadgets.gadget import check_count
 from qiskit_ft_tailor.solvers.workers import ExecutorLike, Workers
 
 _STRENGTHS = (0.0003, 0.001, 0.003, 0.01, 0.03)
-#: The most qubits of a state vector, whatever ``max_qubits`` says.
-MAX_AER_QUBITS = 24
 
 
 def noise_study(
@@ -67,7 +63,8 @@ def noise_study(
         values: The parameters' values, which are bound after compiling.
         idling: As in :func:`.certify`.
         correct: As in :func:`.decode`.
-        max_qubits: The most qubits to simulate in Aer, up to 24. Each doubles the time.
+        max_qubits: The most qubits to simulate in Aer, up to 24. Each doubles the time. On a
+            calibrated device the compiler is held to that many, with a warning.
         seed: Fixes the samples, wherever they are taken, and the compiled circuits.
         executor: A ``concurrent.futures.Executor``, a Dask ``Client``, or a number of processes.
             By default, all local cores.
@@ -83,7 +80,7 @@ def noise_study(
     options = {"seed_transpiler": int(seed), **options, "backend": backend}
     noises, words = _noises(backend, target_of(options), strengths, idling)
     workers = Workers(executor)
-    circuits = compile_variants(measured(logical), values, options, (UNENCODED, TEXTBOOK, TAILORED))
+    circuits = compile_variants(measured(logical), values, options, max_qubits)
     if oversized := too_wide(circuits, max_qubits):
         raise ValueError(
             f"{oversized}, over max_qubits={max_qubits} (at most {MAX_AER_QUBITS}). Bind every "
@@ -114,7 +111,7 @@ def _noises(
     device = Device(target)
     if own := min(0.5, Noise(0, device).typical_strength()):
         noises = {p: Noise(own, device, idling=idling, scale=p / own) for p in wanted or [own]}
-        name = getattr(backend, "name", "the target")
+        name = getattr(backend, "name", None) or device.description or "the target"
         return noises, f"the noise of {name}, of strength {own:.3g}{', with idling' * bool(idling)}"
     if getattr(getattr(backend, "options", None), "noise_model", None) is not None:
         warnings.warn(
@@ -124,15 +121,6 @@ def _noises(
         )
     noises = {p: Noise(p, idling=idling) for p in wanted or _STRENGTHS}
     return noises, f"the standard model{f', idling {idling:g} p a step' * bool(idling)}"
-
-
-def too_wide(circuits: Mapping[str, QuantumCircuit], max_qubits: int) -> str:
-    """Says which circuit needs Aer and has too many qubits for it, if any does."""
-    for name, circuit in reversed(list(circuits.items())):
-        width = len(used_qubits(circuit))
-        if width > min(max_qubits, MAX_AER_QUBITS) and not runs_in_stim(circuit):
-            return f"The {name} circuit is not Clifford and has {width} qubits"
-    return ""
 
 
 def tasks_of(

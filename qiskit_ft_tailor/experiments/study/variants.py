@@ -7,12 +7,14 @@ from typing import Any
 
 from qiskit import ClassicalRegister, QuantumCircuit
 from qiskit.circuit import Parameter, ParameterVector
-from qiskit.transpiler import Target
+from qiskit.transpiler import CircuitTooWideForTarget, Target
 
 from qiskit_ft_tailor.algebra.gates import as_angle, nested_instructions
 from qiskit_ft_tailor.compiler.job import Job
 from qiskit_ft_tailor.compiler.logical.control_flow import loop_indices
 from qiskit_ft_tailor.compiler.unencoded.scheme import unencoded_circuit
+from qiskit_ft_tailor.device.target import Device
+from qiskit_ft_tailor.experiments.study.width import held_to
 from qiskit_ft_tailor.transpiler.pass_manager import encoder_of, generate_ft_pass_manager
 
 UNENCODED, TEXTBOOK, TAILORED = "unencoded", "textbook", "tailored"
@@ -39,29 +41,58 @@ def target_of(options: Mapping[str, Any]) -> Target | None:
 
 
 def compile_variants(
-    logical: QuantumCircuit, values: Values, options: Mapping[str, Any], names: Sequence[str]
+    logical: QuantumCircuit, values: Values, options: Mapping[str, Any], max_qubits: int
 ) -> dict[str, QuantumCircuit]:
     """Each is compiled with symbolic angles, and bound afterwards."""
-    binding = _binding(logical, values)
+    binding = binding_of(logical, values)
+    target = encoder_of(generate_ft_pass_manager(**options)).config.target
+    code = options.get("code", "auto")
 
-    def bind(circuit: QuantumCircuit) -> QuantumCircuit:
-        return circuit.assign_parameters(binding, strict=False) if binding else circuit
+    def compiled(name: str) -> QuantumCircuit:
+        def build(changes: Mapping[str, Any]) -> QuantumCircuit:
+            circuit = _COMPILERS[name](logical, {**options, **changes})
+            return circuit.assign_parameters(binding, strict=False) if binding else circuit
 
+        if not Device(target).is_calibrated:
+            return build({})
+        return held_to(max_qubits, name, build, target, name == TAILORED and code == "auto")
+
+    found = {TAILORED: compiled(TAILORED)}
+    try:
+        found[TEXTBOOK] = compiled(TEXTBOOK)
+    except CircuitTooWideForTarget as error:
+        # A hub code can fit where the Iceberg code does not.
+        warnings.warn(f"The study has no textbook circuit. {error.message}", stacklevel=3)
+    found[UNENCODED] = compiled(UNENCODED)
+    return dict(reversed(found.items()))
+
+
+def unencoded(logical: QuantumCircuit, options: Mapping[str, Any]) -> QuantumCircuit:
+    encoder = encoder_of(generate_ft_pass_manager(**options))
+    return unencoded_circuit(Job(logical, encoder.config, encoder.options))
+
+
+def _textbook(logical: QuantumCircuit, options: Mapping[str, Any]) -> QuantumCircuit:
+    plainly = {"protection": "none", "routing_method": "sabre", "max_sampling_cost": None}
+    if options.get("code") == "pair":
+        plainly |= {"code": "iceberg", "initial_layout": None}
+    with warnings.catch_warnings():
+        # Its shortcomings are the point of the comparison.
+        warnings.simplefilter("ignore", UserWarning)
+        return generate_ft_pass_manager(**{**options, **plainly}).run(logical)
+
+
+def _tailored(logical: QuantumCircuit, options: Mapping[str, Any]) -> QuantumCircuit:
     manager = generate_ft_pass_manager(**options)
     encoder = encoder_of(manager)
     encoder.options = replace(encoder.options, must_encode=True)
-    found = {TAILORED: bind(manager.run(logical))}
-    if TEXTBOOK in names:
-        plainly = {"protection": "none", "routing_method": "sabre", "max_sampling_cost": None}
-        with warnings.catch_warnings():
-            # Its shortcomings are the point of the comparison.
-            warnings.simplefilter("ignore", UserWarning)
-            found[TEXTBOOK] = bind(generate_ft_pass_manager(**{**options, **plainly}).run(logical))
-    found[UNENCODED] = bind(unencoded_circuit(Job(logical, encoder.config, encoder.options)))
-    return {name: found[name] for name in names}
+    return manager.run(logical)
 
 
-def _binding(logical: QuantumCircuit, values: Values) -> dict[Parameter, float]:
+_COMPILERS = {UNENCODED: unencoded, TEXTBOOK: _textbook, TAILORED: _tailored}
+
+
+def binding_of(logical: QuantumCircuit, values: Values) -> dict[Parameter, float]:
     """A number for each parameter, from a sequence, or a mapping by parameter, vector or name."""
     indices = set(loop_indices(logical))
     wanted = {p.name: p for p in logical.parameters if p not in indices}
