@@ -75,7 +75,7 @@ class Job:
 
     @cached_property
     def deferred(self) -> tuple[Program, list[int]]:
-        """The circuit as light rotations that measure only at the end, and where each qubit ends."""
+        """The circuit as light rotations, measured only at the end, and where each qubit ends."""
         kept = self.num_qubits * (not self.measures)
         ops, moves, size = measured_last(self.ops, self.num_qubits, kept)
         program = plain_program(ops, size, self.logical.num_clbits, prune=self.options.level >= 2)

@@ -41,7 +41,7 @@ class Judge(NamedTuple):
         return self.rival is not None and self.rank(hoped) >= self.rank(self.rival)
 
     def is_hopeless(self, faults: float) -> bool:
-        """Whether a circuit with this many faults would lose even if it detected all that it may."""
+        """Whether a circuit with this many faults would lose, however many it may detect."""
         costs = 0.0, min(faults, self.log_limit)
         return all(self.rules_out(Prediction(faults - cost, cost * (1 - 1e-9))) for cost in costs)
 

@@ -108,8 +108,8 @@ class AddChecks(TransformationPass):
         for name, qubits in dict.fromkeys(acts):
             if name != "barrier" and not self._config.target.instruction_supported(name, qubits):
                 raise TranspilerError(
-                    f"The device has no '{name}' on qubits {qubits}. AddChecks takes a circuit that "
-                    "has been transpiled for it."
+                    f"The device has no '{name}' on qubits {qubits}. AddChecks takes a circuit "
+                    "that has been transpiled for it."
                 )
         if not any(name.startswith("measure") for name, _ in acts):
             return "it measures nothing."

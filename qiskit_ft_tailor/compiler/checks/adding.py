@@ -68,7 +68,7 @@ class _Greedy:
         return is_better
 
     def fill_seats(self) -> None:
-        """Checks gain less as others are added, so only the seats that gained most are tried again."""
+        """Checks gain less as others are added, so only the best seats are tried again."""
         hopes: dict[object, float] = {}
         failures, is_sparse = 0, self.best.job.is_sparse
         for _ in range(max(_FEWEST, _WORK // len(self.best.sites))):

@@ -2,14 +2,14 @@
 
 An ancilla in |+> controls Paulis on the data at several times. Carried backward, their product is a
 Pauli W(t), and a fault at time t trips the check if it anticommutes with W(t). The check passes
-without faults, at any angles, if W commutes with every rotation that it meets, is a stabilizer of the
-initial state, and ends as Z on some results, which join the check.
+without faults, at any angles, if W commutes with every rotation that it meets, is a stabilizer of
+the initial state, and ends as Z on some results, which join the check.
 
 Some W need no gate at all: they tie a parity of the results to the known start. That parity is the
 very answer that a GHZ or mirror experiment measures, so by default no check may start as they do.
 
-All of this is linear, so each possible gate and each result is one bit, a *term*, and one sweep gives
-every term's constraints and the faults that it sees.
+All of this is linear, so each possible gate and each result is one bit, a *term*, and one sweep
+gives every term's constraints and the faults that it sees.
 """
 
 from collections import defaultdict

@@ -17,7 +17,7 @@ from qiskit_ft_tailor.routing.wires import Routed
 
 
 def layers_of(sites: Sequence[Site]) -> list[float]:
-    """For each site, the layers of two-qubit gates up to it. Sorting by that keeps each wire's order."""
+    """For each site, the two-qubit layers up to it. Sorting by that keeps each wire's order."""
     depth: dict[int, float] = defaultdict(float)
     layers = []
     for name, qubits, ops in sites:
@@ -93,7 +93,7 @@ def with_check(
 
 
 def with_spread_results(base: Candidate) -> Draft | None:
-    """Let each checked result take in an unchecked neighbour's, so that its checks see both misread."""
+    """Add an unchecked result to a checked neighbour's, whose checks then see either misread."""
     draft, noise, graph = base.draft, base.noise, base.job.graph
     ops, places = _ops_with(base.sites, {}), draft.routed.places
     wire = {clbit: qubits_of(ops[i])[0] for clbit, i in _final_results(ops).items()}

@@ -44,7 +44,7 @@ class HubProgram(NamedTuple):
 
 
 def hub_programs(program: Program) -> list[HubProgram]:
-    """The program with Z as each qubit's most used axis, and with Z as it is read if that differs."""
+    """The program with Z as each qubit's most used axis, and as it is read if that differs."""
     size = len(program.ends_at)
     plain = HubProgram(*_with_turns(program.steps, size), program.readouts)
     if not program.measures:

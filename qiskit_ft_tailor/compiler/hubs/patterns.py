@@ -23,7 +23,7 @@ class Pattern:
     Attributes:
         owners: For each qubit, its logical qubits as the bits of an integer.
         bonds: The edges that carry rotations between logical qubits, with how many each carries.
-        spokes: The edges from a data qubit to its hub, likewise, in order along the circuit's graph.
+        spokes: The edges from a data qubit to its hub, likewise, along the circuit's graph.
         places: The device's qubit for each, if the pattern has been fitted to a sparse one.
     """
 

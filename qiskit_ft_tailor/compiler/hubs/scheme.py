@@ -156,7 +156,7 @@ class _Search:
         return self._built[key]
 
     def _bare_gates(self, pattern: Pattern) -> int:
-        """About how many two-qubit gates the pattern takes with no X check, and to make a GHZ state."""
+        """About how many two-qubit gates it takes with no X check, and to make a GHZ state."""
         folds = sum(2 * count for count in pattern.spokes.values())
         return (
             folds

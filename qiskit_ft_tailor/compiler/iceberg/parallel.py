@@ -1,7 +1,7 @@
 """The Iceberg code written for time, as the hub code of one group.
 
-Its start and its readout take a few layers and no ancilla, and commuting rotations run side by side.
-Flags are added where they pay, each on its own ancilla, so that none holds up the rest.
+Its start and its readout take a few layers and no ancilla, and commuting rotations run side by
+side. Flags are added where they pay, each on its own ancilla, so that none holds up the rest.
 """
 
 from qiskit_ft_tailor.algebra.ops import Barrier, is_full_barrier

@@ -49,7 +49,7 @@ def recover_program(
 
 
 def plain_program(ops: Sequence[Op], num_qubits: int, num_clbits: int, *, prune: bool) -> Program:
-    """The circuit as light rotations, for no code in particular. Any Clifford may be a ``Local``."""
+    """The circuit as light rotations, for no given code. Any Clifford may be a ``Local``."""
     return _by_segment(ops, num_qubits, num_clbits, prune, _Search.lightest)
 
 
