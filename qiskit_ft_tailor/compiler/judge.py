@@ -8,11 +8,13 @@ A circuit that costs more than the limit comes after all that do not.
 import math
 from typing import NamedTuple
 
-from qiskit_ft_tailor.faults.spectrum import Prediction, Source, Spectrum
-
-COST_EXPONENT = 1 / 3
-#: The default limit keeps a tenth of the shots.
-DEFAULT_COST = 10.0
+from qiskit_ft_tailor.faults.spectrum import (
+    COST_EXPONENT,
+    DEFAULT_COST,
+    Prediction,
+    Source,
+    Spectrum,
+)
 
 
 class Judge(NamedTuple):

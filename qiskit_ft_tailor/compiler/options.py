@@ -6,6 +6,7 @@ from typing import Literal, get_args
 
 from qiskit_ft_tailor.codes.stabilizer import StabilizerCode
 from qiskit_ft_tailor.device.rules import MidCircuit
+from qiskit_ft_tailor.faults.local import Term
 from qiskit_ft_tailor.faults.noise import DEFAULT_STRENGTH, Noise
 from qiskit_ft_tailor.gadgets.gadget import check_choice
 
@@ -34,6 +35,8 @@ class Options:
     end_to_end_checks: bool = False
     #: For a caller that sets the best code beside the unencoded circuit itself.
     must_encode: bool = False
+    #: The terms by whose error and acceptance to judge, if not by those of a whole shot.
+    terms: tuple[Term, ...] = ()
 
     def __post_init__(self) -> None:
         if self.level not in range(4):

@@ -1,6 +1,7 @@
 """What a scheme is, and the one path from its draft to a circuit with a record."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple, Protocol
@@ -26,6 +27,7 @@ from qiskit_ft_tailor.decoding.record import (
 from qiskit_ft_tailor.device.lowering import lower
 from qiskit_ft_tailor.device.rules import acts_after_reading, with_resets
 from qiskit_ft_tailor.faults.certificate import Certificate, certify_claim
+from qiskit_ft_tailor.faults.local import DoubtedChecks, Exposure
 from qiskit_ft_tailor.faults.spectrum import Prediction, Spectrum
 from qiskit_ft_tailor.routing.wires import Routed
 
@@ -117,8 +119,13 @@ class Candidate:
             by_angles=self.job.device.is_calibrated,
         )
 
-    @property
+    @cached_property
     def prediction(self) -> Prediction:
+        if terms := self.job.options.terms:
+            exposure = Exposure(self.sites, self.circuit.num_qubits, self.claim, self.noise)
+            with suppress(DoubtedChecks):
+                limit = Judge(self.job.options.max_sampling_cost).log_limit
+                return exposure.prediction(terms, limit)
         return self.spectrum.prediction
 
     @cached_property

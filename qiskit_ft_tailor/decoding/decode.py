@@ -3,20 +3,30 @@
 import math
 import warnings
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from qiskit import QuantumCircuit
 from qiskit.primitives import BitArray, PubResult
+from qiskit.transpiler import Target
 
+from qiskit_ft_tailor.algebra import gf2
 from qiskit_ft_tailor.algebra.display import html_report
-from qiskit_ft_tailor.algebra.gf2 import bits
+from qiskit_ft_tailor.algebra.gates import UnsupportedInstruction
+from qiskit_ft_tailor.algebra.sites import sites_of
+from qiskit_ft_tailor.decoding.claims import claim_of
 from qiskit_ft_tailor.decoding.correction import Corrector
-from qiskit_ft_tailor.decoding.record import Encoding
+from qiskit_ft_tailor.decoding.record import Encoding, Parity, code_qubits
 from qiskit_ft_tailor.decoding.shots import read_shots
+from qiskit_ft_tailor.device.target import Device
+from qiskit_ft_tailor.faults.local import DoubtedChecks, Exposure, Term
+from qiskit_ft_tailor.faults.noise import Noise
+from qiskit_ft_tailor.faults.spectrum import DEFAULT_COST
 
 #: How many outcomes a notebook shows.
 _SHOWN = 16
@@ -75,6 +85,8 @@ def decode(
     data: Mapping[Any, int] | PubResult | BitArray,
     *,
     correct: bool = False,
+    bits: Sequence[int] | None = None,
+    target: Target | None = None,
 ) -> DecodedResult:
     """Reject the shots that trip a check, and read the logical bits of the rest.
 
@@ -86,8 +98,15 @@ def decode(
         correct: Correct the results from the whole record of checks. A shot is still rejected if
             a preparation or a flag failed, or if its checks cannot tell two single faults apart.
             With ``code="iceberg"`` shots are rejected either way.
+        bits: Give the marginal of these logical bits, the first on the right, and reject only on
+            the checks that pay for them.
+        target: The device whose error rates choose those checks, in place of the standard model.
     """
     decoder = ShotDecoder(physical, correct)
+    if bits is not None:
+        decoder.narrow(physical, bits, target)
+    elif target is not None:
+        raise ValueError("target chooses the checks for a marginal, so it needs bits too.")
     rows, weights = read_shots(data, physical, decoder.encoding)
     if not weights.sum():
         raise ValueError("The results hold no shots.")
@@ -106,6 +125,33 @@ class ShotDecoder:
             )
         self._rejecting = encoding.rejecting(correct)
         self._corrector = Corrector(physical, encoding) if correct and encoding.corrects else None
+        self._chosen: list[int] | None = None
+
+    def narrow(
+        self, physical: QuantumCircuit, chosen: Sequence[int], target: Target | None
+    ) -> None:
+        """From now on, read only these logical bits. A correction still takes every check."""
+        encoding, size = self.encoding, len(self.encoding.outputs)
+        is_list = isinstance(chosen, Collection) and all(isinstance(c, Integral) for c in chosen)
+        if not (is_list and 0 < len(set(chosen) & set(range(size))) == len(chosen)):
+            raise ValueError(
+                f"bits must list one or more different bits from 0 to {size - 1}, not {chosen!r}."
+            )
+        self._chosen = list(map(int, chosen))
+        if self._corrector is None:
+            # Where the sweep cannot tell which checks matter, all of them do.
+            with suppress(DoubtedChecks, UnsupportedInstruction):
+                claim = claim_of(encoding, code_qubits(physical))
+                noise = Noise(device=Device(target))
+                exposure = Exposure(sites_of(physical), physical.num_qubits, claim, noise)
+                term = Term(tuple((bit,) for bit in self._chosen))
+                (self._rejecting,) = exposure.rejecting([term], math.log(DEFAULT_COST))
+
+    def parities(self, rows: NDArray[np.uint8]) -> tuple[NDArray[np.uint8], NDArray[np.uint8]]:
+        """Each check, and each logical bit, in a row over all the shots of a ``BitArray``."""
+        encoding, columns = self.encoding, np.ascontiguousarray(rows.T[::-1])
+        checks = [Parity(check) for check in encoding.checks]
+        return _values(columns, checks), _values(columns, encoding.outputs)
 
     def logical_bits(self, rows: NDArray[np.uint8]) -> tuple[NDArray[np.uint8], NDArray[np.bool_]]:
         """Bit i of accepted shot j at [i, j], and which rows of a ``BitArray`` those shots are."""
@@ -114,14 +160,12 @@ class ShotDecoder:
         for check in self._rejecting:
             accepted &= _parity(columns, encoding.checks[check]) == 0
         columns = np.compress(accepted, columns, axis=1)
-        values = np.empty((len(encoding.outputs), columns.shape[1]), dtype=np.uint8)
-        for value, (clbits, flip) in zip(values, encoding.outputs, strict=True):
-            value[:] = _parity(columns, clbits) ^ np.uint8(flip)
+        values = _values(columns, encoding.outputs)
         if self._corrector is not None:
             flips, is_mended = _corrections(self._corrector, encoding, columns)
             values = values[:, is_mended] ^ flips
             accepted[accepted] = is_mended
-        return values, accepted
+        return values if self._chosen is None else values[self._chosen], accepted
 
     def tally(
         self, values: NDArray[np.uint8], accepted: NDArray[np.bool_], weights: NDArray[np.int64]
@@ -129,7 +173,8 @@ class ShotDecoder:
         """Count the results of :meth:`logical_bits`, where row i is ``weights[i]`` shots."""
         shots = int(weights.sum())
         if weights[accepted].any():
-            counts = _tally(values, weights[accepted], self.encoding.register_sizes)
+            sizes = self.encoding.register_sizes if self._chosen is None else [len(values)]
+            counts = _tally(values, weights[accepted], sizes)
             return DecodedResult(counts if weights.all() else dict(+Counter(counts)), shots)
         warnings.warn(
             f"All {shots} shots were rejected. Either the noise is too strong for this circuit "
@@ -152,9 +197,16 @@ def _corrections(
     is_mended = np.zeros(len(patterns), dtype=np.bool_)
     for i, pattern in enumerate(patterns):
         if (found := corrector.flips(int.from_bytes(pattern.tobytes(), "little"))) is not None:
-            flips[list(bits(found)), i] = 1
+            flips[list(gf2.bits(found)), i] = 1
             is_mended[i] = True
     return flips[:, which[is_mended[which]]], is_mended[which]
+
+
+def _values(columns: NDArray[np.uint8], parities: Sequence[Parity]) -> NDArray[np.uint8]:
+    values = np.empty((len(parities), columns.shape[1]), dtype=np.uint8)
+    for value, (clbits, flip) in zip(values, parities, strict=True):
+        value[:] = _parity(columns, clbits) ^ np.uint8(flip)
+    return values
 
 
 def _parity(columns: NDArray[np.uint8], clbits: Sequence[int]) -> NDArray[np.uint8]:

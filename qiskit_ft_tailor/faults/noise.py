@@ -80,6 +80,10 @@ class Noise:
             rate = self._rates[name, qubits] = min(1.0, self.scale * self._rate(name, qubits))
         return rate
 
+    def chances(self, name: str, qubits: tuple[int, ...], count: int) -> Sequence[float]:
+        """The chance of each of an instruction's ``count`` faults."""
+        return (self.rate(name, qubits) / count,) * count
+
     def _rate(self, name: str, qubits: tuple[int, ...]) -> float:
         if not (weight := standard_weight(name, len(qubits))) or not self.device.listed:
             return weight * self.p

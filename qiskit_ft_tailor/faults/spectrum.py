@@ -26,6 +26,8 @@ from qiskit_ft_tailor.faults.walsh import EXACT_BITS, Classes, Floats, Hashes, f
 
 #: The two parts of a wait, as if they were instructions: its X and Y faults, and its Z faults.
 RELAXATION, DEPHASING = "relaxation", "dephasing"
+#: Error trades against this power of the shots. By default a tenth of them must be kept.
+COST_EXPONENT, DEFAULT_COST = 1 / 3, 10.0
 _HASH_BITS = 64
 #: The most draws of the rotations that do harm, and the rotations that they may have in all.
 _DRAWS, _DRAWN = 8, 1600

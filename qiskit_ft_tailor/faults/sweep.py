@@ -227,8 +227,9 @@ class Sweep:
                     yield self._initialise(index, flip_name(name, "reset"), op.qubit)
                 elif isinstance(op, Rotation) and not is_clifford(op):
                     self.rotations.append(index)
-                    self.doubt.add(now.of(op.qubits, op.letters) & self.check_mask)
-                    now.mark(op.qubits, op.letters, next(self._harms))
+                    axis = now.of(op.qubits, op.letters)
+                    self.doubt.add(axis & self.check_mask)
+                    now.mark(op.qubits, op.letters, self._negation(axis))
                 elif not isinstance(op, Barrier):
                     now.undo(op)
         entering = self.claim.entering
@@ -240,6 +241,10 @@ class Sweep:
                 self._does_nothing(now.of(*pauli.support()))
             for pauli in entering.logicals:
                 self.doubt.add(now.of(*pauli.support()) & self.check_mask)
+
+    def _negation(self, axis: int) -> int:
+        """The signature of negating the rotation just met, given that of its own axis."""
+        return next(self._harms)
 
     def _initialise(self, index: int, name: str, qubit: int) -> Location:
         flip = Location(index, name, (qubit,), (self.now.x[qubit],))

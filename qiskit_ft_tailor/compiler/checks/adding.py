@@ -112,7 +112,7 @@ class _Greedy:
         slots = sorted({slot for own in chosen for slot in own}, key=moment)
         number, depth = {slot: i for i, slot in enumerate(slots)}, max(layers) or 1
         space, times = CheckSpace(base, slots), [layers[slot.site] / depth for slot in slots]
-        search = CheckSearch(space, times, base.prediction, rng.getrandbits(32))
+        search = CheckSearch(space, times, base.spectrum.prediction, rng.getrandbits(32))
         tasks = [
             (sorted({number[slot] for slot in own}), prices_of(base, seat, depth))
             for seat, own in zip(seats, chosen, strict=True)

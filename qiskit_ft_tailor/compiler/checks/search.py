@@ -8,8 +8,7 @@ import numpy as np
 
 from qiskit_ft_tailor.algebra.gf2 import bits
 from qiskit_ft_tailor.compiler.checks.space import CheckSpace
-from qiskit_ft_tailor.compiler.judge import COST_EXPONENT
-from qiskit_ft_tailor.faults.spectrum import Prediction
+from qiskit_ft_tailor.faults.spectrum import COST_EXPONENT, Prediction
 
 #: How many parts a check may gain from one basis.
 _PARTS = 12

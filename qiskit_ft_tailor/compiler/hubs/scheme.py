@@ -147,7 +147,9 @@ class _Search:
             )
             gates = sum(map(is_link, written.ops))
             is_dear = checks is not None and gates > _MOST_GROWTH * self._bare_gates(pattern)
-            if is_dear or (self._built and self._judge.is_hopeless(gates * job.typical_rate)):
+            # A term meets only some of the gates, so their number is no bound on its faults.
+            is_bounded = self._built and not job.options.terms
+            if is_dear or (is_bounded and self._judge.is_hopeless(gates * job.typical_rate)):
                 return None
             candidate = encoded(job, written, layout, copies)
             is_new = layout.places is None or tuple(pattern.owners) not in self._placed

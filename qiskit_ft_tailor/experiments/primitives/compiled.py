@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from qiskit import QuantumCircuit, qpy
 from qiskit.circuit import Parameter
 
+from qiskit_ft_tailor.algebra.sites import Site, sites_of
 from qiskit_ft_tailor.decoding.decode import ShotDecoder
 from qiskit_ft_tailor.experiments.primitives.twirling import FlippableCircuit
 
@@ -22,6 +23,12 @@ class Compiled:
         self.physical, self.decoder = physical, ShotDecoder(physical, correct)
         #: What the sampler gets, by whether gates are twirled and whether measurements flip.
         self.forms: dict[tuple[bool, bool], tuple[QuantumCircuit, FlippableCircuit | None]] = {}
+        #: The same circuit with a parameter for each rotation, once cancellation has needed it.
+        self.signed: tuple[Compiled, list[Parameter]] | None = None
+
+    @cached_property
+    def sites(self) -> list[Site]:
+        return sites_of(self.physical)
 
     @cached_property
     def text(self) -> str:

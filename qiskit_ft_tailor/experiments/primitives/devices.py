@@ -9,6 +9,7 @@ from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
 
 from qiskit_ft_tailor.device.providers import is_simulated
+from qiskit_ft_tailor.device.target import Device
 from qiskit_ft_tailor.experiments.primitives.provider import Provider
 from qiskit_ft_tailor.experiments.subtarget import subtarget
 
@@ -39,6 +40,11 @@ def banned_gates(provider: Provider) -> frozenset[str]:
     if not provider.twirling.gates:
         return frozenset()
     return _GATES - _TWIRLABLE - ({"rzz"} if provider.twirling.group == "local_pauli" else set())
+
+
+def one_signed_gates(device: Device) -> frozenset[str]:
+    """The rotations that take no negative angle, if the device has an entangler to use instead."""
+    return frozenset() if device.listed.keys().isdisjoint(_ENTANGLERS) else device.folded
 
 
 def runs_on_hardware(sampler: BaseSamplerV2) -> bool:

@@ -3,25 +3,20 @@
 import math
 import warnings
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from qiskit.primitives import DataBin, PubResult
 from qiskit.primitives.containers.estimator_pub import EstimatorPub
 from qiskit.quantum_info import PauliList
 
 from qiskit_ft_tailor.experiments.primitives.gathering import Gathered
 from qiskit_ft_tailor.experiments.primitives.plan import plain_entries
+from qiskit_ft_tailor.experiments.primitives.terms import BASIS, Treatment, readers_of
+from qiskit_ft_tailor.faults.walsh import Floats
 
-#: For each letter of an observable: the basis that measures it, and its value on reading 0 and 1.
-_LETTERS = {
-    letter: (basis, values)
-    for basis, letters in (("X", "X+-"), ("Y", "Yrl"), ("Z", "Z01"))
-    for letter, values in zip(letters, ((1, -1), (1, 0), (0, 1)), strict=True)
-}
-_TO_BASIS = str.maketrans({letter: basis for letter, (basis, _) in _LETTERS.items()})
+_TO_BASIS = str.maketrans(BASIS)
 
 
 class Observables:
@@ -48,10 +43,24 @@ class Observables:
                     self._constants[i] += weight
                 else:
                     self._terms[basis].setdefault(int(point), {}).setdefault(i, {})[label] = weight
-        self.shapes: list[tuple[int, ...]] = [(len(wanted),) for wanted in self._terms.values()]
+        #: For each basis, how its terms are read. It is part of the record.
+        self.treatments: dict[str, Treatment] = stored["treatments"]
+
+    @property
+    def shapes(self) -> list[tuple[int, ...]]:
+        return [
+            (len(wanted) * size,)
+            for basis, wanted in self._terms.items()
+            for size in (1, self._variants(basis))
+            if size
+        ]
+
+    def _variants(self, basis: str) -> int:
+        count: int = (self.treatments[basis] or {}).get("variants", 0)
+        return count
 
     @classmethod
-    def of(cls, pub: EstimatorPub) -> "Observables":
+    def of(cls, pub: EstimatorPub, cancel: bool) -> "Observables":
         observables = list(np.asarray(pub.observables).flat)
         basis_of = _bases(label for observable in observables for label in observable)
         stored = {
@@ -61,6 +70,8 @@ class Observables:
             "shots": max(2, math.ceil(pub.precision**-2 - 1e-6)),
             "sweep_shape": list(pub.parameter_values.shape),
             "observables_shape": list(pub.observables.shape),
+            "cancel": cancel,
+            "treatments": {},
             "observables": [
                 [[label, float(weight), basis_of.get(label)] for label, weight in terms.items()]
                 for terms in observables
@@ -72,44 +83,69 @@ class Observables:
         return self._stored
 
     def points(self) -> dict[str, list[int]]:
-        """Each task's basis, and the points of the flattened sweep that need it."""
+        """Each basis, and the points of the flattened sweep that need it."""
         return {basis: list(wanted) for basis, wanted in self._terms.items()}
 
+    def weights(self, basis: str) -> dict[str, float]:
+        """The terms of a basis, each with its largest size."""
+        found: dict[str, float] = {}
+        for observable in self._stored["observables"]:
+            for label, weight, own in observable:
+                if own == basis:
+                    found[label] = max(found.get(label, 0.0), abs(weight))
+        return dict(sorted(found.items()))
+
     def result(self, tasks: Sequence[Gathered]) -> PubResult:
-        means, shape = self._constants.copy(), self._shape
-        variances, kept, taken = np.zeros((3, len(means)))
-        is_lost, has_too_few = np.zeros(len(means), dtype=np.bool_), False
-        for wanted, task in zip(self._terms.values(), tasks, strict=True):
-            for rows, at_point in zip(task.rows, wanted.values(), strict=True):
-                if task.compiled is None or not len(rows):
+        shape, sweep, left = self._shape, self._stored["sweep_shape"], iter(tasks)
+        means, uncorrected = self._constants.copy(), self._constants.copy()
+        variances, shares, counts = np.zeros((3, len(means)))
+        overheads, is_lost = np.ones(len(means)), np.zeros(len(means), dtype=np.bool_)
+        by_term: dict[str, Floats] = defaultdict(lambda: np.full(math.prod(sweep), math.nan))
+        by_basis, scales = {}, dict[str, float]()
+        for basis, wanted in self._terms.items():
+            by_basis[basis], treatment = next(left), self.treatments[basis]
+            varied = next(left) if self._variants(basis) else None
+            readers = readers_of(treatment, by_basis[basis], varied)
+            for (point, at_point), reader in zip(wanted.items(), readers, strict=True):
+                if reader is None:
                     is_lost[list(at_point)] = True
                     continue
-                bits, _ = task.compiled.decoder.logical_bits(rows)
-                count = bits.shape[1]
-                has_too_few |= count < 2
+                if reader.drift is not None:
+                    scales[basis] = scales.get(basis, 0.0) + reader.drift.overall / len(wanted)
                 for i, terms in at_point.items():
-                    samples = _samples(terms, bits)
-                    means[i] += samples.mean() if count else math.nan
-                    variances[i] += samples.var(ddof=1) / count if count > 1 else math.nan
-                    kept[i], taken[i] = kept[i] + count, taken[i] + len(rows)
-        if has_too_few:
+                    errors = np.zeros(1)
+                    for label, weight in terms.items():
+                        estimate = reader.estimate(label)
+                        means[i] += weight * estimate.value
+                        uncorrected[i] += weight * estimate.uncorrected
+                        errors = errors + weight * estimate.errors
+                        by_term[label][point] = estimate.acceptance
+                        shares[i], counts[i] = shares[i] + estimate.acceptance, counts[i] + 1
+                        overheads[i] = max(overheads[i], reader.overhead(label))
+                    variances[i] += np.square(errors).sum()
+        if np.isnan(variances).any():
             warnings.warn(
                 f"Fewer than 2 of {self.shots} shots were accepted in a basis, so some results "
                 "are NaN. Ask for a smaller precision, or shorten the circuit.",
                 RuntimeWarning,
                 stacklevel=2,
             )
-        acceptance = np.divide(kept, taken, out=np.ones(len(means)), where=taken > 0)
-        means[is_lost] = variances[is_lost] = acceptance[is_lost] = math.nan
-        by_basis = dict(zip(self._terms, tasks, strict=True))
+        acceptance = np.divide(shares, counts, out=np.ones(len(means)), where=counts > 0)
+        for values in (means, uncorrected, variances, acceptance):
+            values[is_lost] = math.nan
         metadata = {
             "target_precision": self._stored["precision"],
             "shots": self.shots,
             "circuit_metadata": self._metadata,
             "acceptance": acceptance.reshape(shape)[()],
+            "term_acceptance": {label: own.reshape(sweep)[()] for label, own in by_term.items()},
             "physical_circuits": {basis: task.physical for basis, task in by_basis.items()},
             "physical_results": {basis: task.result for basis, task in by_basis.items()},
         }
+        if self._stored["cancel"]:
+            metadata["uncorrected_evs"] = uncorrected.reshape(shape)[()]
+            metadata["sampling_overhead"] = overheads.reshape(shape)[()]
+            metadata["noise_scale"] = scales
         evs, stds = means.reshape(shape), np.sqrt(variances).reshape(shape)
         return PubResult(DataBin(evs=evs, stds=stds, shape=shape), metadata)
 
@@ -123,15 +159,3 @@ def _bases(labels: Iterable[str]) -> dict[str, str]:
         # "I" sorts before the other letters, of which a qubit has at most one.
         joint.update(dict.fromkeys(members, "".join(map(max, zip(*members, strict=True)))))
     return {label: joint[basis] for label, basis in own.items()}
-
-
-def _samples(terms: Mapping[str, float], bits: NDArray[np.uint8]) -> NDArray[np.float64]:
-    """The value of a sum of terms in each shot. The last rows of ``bits`` are the qubits."""
-    total = np.zeros(bits.shape[1])
-    for label, weight in terms.items():
-        value = np.full(bits.shape[1], weight, dtype=np.float64)
-        for position, letter in enumerate(label):
-            if letter != "I":
-                value *= np.array(_LETTERS[letter][1])[bits[-1 - position]]
-        total += value
-    return total

@@ -14,8 +14,9 @@ from qiskit_ft_tailor.experiments.primitives.gathering import Gathered, Returned
 class Reading(Protocol):
     """How the result of one logical pub is read from the shots of its tasks."""
 
-    #: The shape of each task's sweep.
-    shapes: list[tuple[int, ...]]
+    @property
+    def shapes(self) -> list[tuple[int, ...]]:
+        """The shape of each task's sweep."""
 
     def result(self, tasks: Sequence[Gathered]) -> PubResult: ...
 

@@ -3,6 +3,7 @@
 import warnings
 from collections import OrderedDict
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -10,13 +11,15 @@ from qiskit import QuantumCircuit
 from qiskit.primitives import BaseEstimatorV2, BaseSamplerV2
 from qiskit.providers import BackendV2
 
+from qiskit_ft_tailor.device.target import Device
 from qiskit_ft_tailor.experiments.primitives import devices
 from qiskit_ft_tailor.experiments.primitives.compiled import Compiled, Task
 from qiskit_ft_tailor.experiments.primitives.job import DecodingJob
 from qiskit_ft_tailor.experiments.primitives.plan import Reading
 from qiskit_ft_tailor.experiments.primitives.provider import IBM_EXECUTIONS, Provider
 from qiskit_ft_tailor.experiments.primitives.submission import Submission
-from qiskit_ft_tailor.transpiler.pass_manager import generate_ft_pass_manager
+from qiskit_ft_tailor.faults.local import Term
+from qiskit_ft_tailor.transpiler.pass_manager import encoder_of, generate_ft_pass_manager
 
 #: How many logical circuits keep their encodings.
 _REMEMBERED = 256
@@ -51,14 +54,19 @@ class Runner:
         self._options = {"backend": backend, **options}
         #: For each set of gates that the sampler does not take, a pass manager without them.
         self._managers = {frozenset[str](): generate_ft_pass_manager(**self._options)}
-        self._known: OrderedDict[Hashable, tuple[QuantumCircuit, dict[str, Compiled]]]
+        self._known: OrderedDict[Hashable, tuple[QuantumCircuit, dict[Hashable, Compiled]]]
         self._known = OrderedDict()
+        self.device = Device(encoder_of(self._managers[frozenset()]).config.target)
+        #: The device's gates that the caller cannot use, whatever the sampler takes.
+        self.avoided = frozenset[str]()
 
-    def encodings_of(self, logical: QuantumCircuit) -> dict[str, Compiled]:
+    def _banned(self) -> frozenset[str]:
+        return devices.banned_gates(Provider.of(self._sampler)) | self.avoided
+
+    def encodings_of(self, logical: QuantumCircuit) -> dict[Hashable, Compiled]:
         """Where the encodings of this circuit, and of any that equals it, are kept."""
         outline = tuple((item.name, item.qubits, str(item.params)) for item in logical.data)
-        banned = devices.banned_gates(Provider.of(self._sampler))
-        key = (hash(outline), tuple(logical.parameters), banned)
+        key = (hash(outline), tuple(logical.parameters), self._banned())
         if key not in self._known or not _is_same(self._known[key][0], logical):
             self._known[key] = (logical.copy(), {})
         self._known.move_to_end(key)
@@ -66,11 +74,13 @@ class Runner:
             self._known.popitem(last=False)
         return self._known[key][1]
 
-    def compile(self, logical: QuantumCircuit) -> Compiled:
-        banned = devices.banned_gates(Provider.of(self._sampler))
-        if banned not in self._managers:
+    def compile(self, logical: QuantumCircuit, terms: tuple[Term, ...] = ()) -> Compiled:
+        """The best encoding for these terms, or without any for whole shots."""
+        if (banned := self._banned()) not in self._managers:
             options = devices.without_gates(self._options, banned)
             self._managers[banned] = generate_ft_pass_manager(**options)
+        encoder = encoder_of(self._managers[banned])
+        encoder.options = replace(encoder.options, terms=terms)
         return Compiled(self._managers[banned].run(logical), self._correct)
 
     def submit(self, readings: Sequence[Reading], tasks: Sequence[Task]) -> DecodingJob:
