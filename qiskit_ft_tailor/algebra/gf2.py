@@ -76,6 +76,19 @@ def combine(vectors: Sequence[int], selection: int) -> int:
     return total
 
 
+def lightened(vector: int, others: Sequence[int]) -> int:
+    """The vector plus any of the others, one at a time, for as long as that clears bits."""
+    while True:
+        best = min(
+            (vector ^ other for other in others if vector & other),
+            key=int.bit_count,
+            default=vector,
+        )
+        if best.bit_count() >= vector.bit_count():
+            return vector
+        vector = best
+
+
 def transpose(rows: Sequence[int], width: int) -> list[int]:
     """The columns of a matrix."""
     columns = [0] * width

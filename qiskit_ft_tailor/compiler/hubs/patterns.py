@@ -1,10 +1,12 @@
 """Which qubits a hub code has and which must be neighbours, and where that fits on a device."""
 
+import math
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import rustworkx as rx
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
@@ -123,6 +125,26 @@ class Interactions:
             if (own := nodes[q])[1:]
         }
         return Pattern([1 << q for q, own in nodes.items() for _ in own], bonds, spokes, places)
+
+    def with_hubs_beside(self, bare: Pattern, graph: Graph) -> Pattern:
+        """A fitted pattern without hubs, and a pair for each qubit that has a free neighbour."""
+        places, owners, spokes = list(bare.places or ()), list(bare.owners), {}
+        offers = rx.PyGraph[int, int]()
+        offers.add_nodes_from(range(graph.size))
+        taken = set(places)
+        for qubit, node in enumerate(places):
+            for other, cost in graph.edges[node].items():
+                # A pair sees about half of the faults, those of its own gates among them.
+                gain = self._uses[qubit] - (1 + 2 * self._flips[qubit]) * cost
+                if other not in taken and gain > 0:
+                    offers.add_edge(node, other, math.ceil(100 * gain))
+        matching = rx.max_weight_matching(offers, weight_fn=int)
+        hub_of = {a: b for pair in matching for a, b in (pair, pair[::-1])}
+        for qubit in (q for q in self.order if places[q] in hub_of):
+            spokes[qubit, len(owners)] = self._flips[qubit]
+            places.append(hub_of[places[qubit]])
+            owners.append(1 << qubit)
+        return Pattern(owners, bare.bonds, spokes, places)
 
 
 def fitted(pattern: Pattern, graph: Graph) -> Pattern | None:

@@ -72,25 +72,35 @@ class _Search:
     def run(self, only_pairs: bool) -> list[Candidate]:
         job, judge, k = self._job, self._judge, self._graph.k
         spare, everyone = min(job.room - k, k + 2), range(k)
-        pairs = None
+        pairs, is_paired = None, False
         has_hope = judge.rival is None or not judge.is_hopeless(_PAIR_FAULTS * judge.rival.faults)
         if spare >= k and has_hope:
-            pairs = self._explore(self._pattern(1, everyone, only_pairs))
+            pairs = self._explore(pattern := self._pattern(1, everyone, only_pairs))
+            is_paired = pattern.places is not None and len(pattern.owners) == 2 * k
         if only_pairs:
             return list(self._built.values())
-        alone = self._explore(self._pattern(1, ()))
+        alone = self._explore(bare := self._pattern(1, ()))
+        if has_hope and not is_paired and bare.places is not None and job.graph is not None:
+            if alone is not None:
+                bare = replace(bare, places=(alone.draft.routed.places or ())[:k])
+            self._explore(self._graph.with_hubs_beside(bare, job.graph))
         # Where qubits or shots are too few to pair them all, some are paired, or groups are larger.
         count = int(min(spare - 2, k))
         if pairs is not None and judge.excess(pairs.prediction):
             floor = alone.prediction.log_cost if alone else 0.0
             room = max(0.0, judge.log_limit - floor) / (pairs.prediction.log_cost - floor + 1e-9)
             count = min(count, k - 1, int(0.9 * k * room))
+        patterns = []
         if 0 < count < k and has_hope:
-            self._explore(self._pattern(1, self._graph.most_exposed(count)))
+            patterns.append(self._pattern(1, self._graph.most_exposed(count)))
         if spare > 2 and k > 1 and has_hope:
             least = max(2, math.ceil(k / (spare - 2)))
             for size in dict.fromkeys([least] if job.is_sparse else [least, 2 * least, k]):
-                self._explore(self._pattern(min(size, k), everyone))
+                patterns.append(self._pattern(min(size, k), everyone))
+        for pattern in patterns:
+            # These protect too little to pay for swaps that the bare circuit does not need.
+            if pattern.places is not None or bare.places is None:
+                self._explore(pattern)
         return list(self._built.values())
 
     def _pattern(self, size: int, protected: Collection[int], is_strict: bool = False) -> Pattern:
@@ -115,16 +125,19 @@ class _Search:
             return min(tried, key=lambda checks: tried[checks].rank(judge), default=None)
 
         can_split = any(pattern.owners[a] == pattern.owners[b] for a, b in pattern.spokes)
-        best = best_of(XChecks(min(size, 8) if can_split else size)) or best_of(None)
+        # A term can use a check only if it is local, which takes a reference in each segment.
+        longest, references = (4, 3) if self._job.options.terms and can_split else (8, 2)
+        first = XChecks(min(size, longest) if can_split else size, references)
+        best = best_of(first) or best_of(None)
         if pattern.places is not None and tried:
             # The first candidate has been moved to the best qubits, and the others start there.
             pattern = replace(pattern, places=(tried[best].draft.routed.places or ())[:size])
         best = best_of(None)
         if best is not None and not self._is_outclassed(tried[best]):
-            lengths = [n for n in (4, 2, size // 2, size) if 1 < n <= size and can_split]
+            lengths = [n for n in (8, 4, 2, size // 2, size) if 1 < n <= size and can_split]
             lengths += [0] * (pattern.places is None and size == 2 * self._graph.k and can_split)
-            best = best_of(*map(XChecks, lengths)) or best
-            best = best_of(best._replace(references=3), best._replace(references=1)) or best
+            best = best_of(*(XChecks(n, references) for n in lengths)) or best
+            best = best_of(*(best._replace(references=n) for n in (3, 2, 1))) or best
             self._try(pattern, best, True)
         return tried.get(best)
 

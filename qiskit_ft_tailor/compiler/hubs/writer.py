@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import stim
 
-from qiskit_ft_tailor.algebra.gf2 import bits
+from qiskit_ft_tailor.algebra.gf2 import bits, lightened
 from qiskit_ft_tailor.algebra.local_cliffords import IMAGE, H
 from qiskit_ft_tailor.algebra.ops import (
     Barrier,
@@ -170,13 +170,17 @@ class HubWriter:
                 ) is not None:
                     add(qubit, spare)
         parities = Parities([0 if qubit in roots else label for qubit, label in enumerate(labels)])
+        # Short parities keep each result and each check local, so that a term needs few checks.
+        checks = list(parities.checks)
+        for i in [*reversed(range(len(checks))), *range(len(checks))]:
+            checks[i] = lightened(checks[i], checks[:i] + checks[i + 1 :])
         outputs = [Parity()] * num_clbits
         for clbit, qubits, flip in self._program.readouts:
             if (selection := parities.of(sum(1 << qubit for qubit in qubits))) is None:
                 raise RuntimeError("A hub code's readout has lost a logical qubit.")
-            outputs[clbit] = Parity(tuple(bits(selection)), flip)
+            outputs[clbit] = Parity(tuple(bits(lightened(selection, checks))), flip)
         ops += [Measure(qubit, qubit) for qubit in range(code.n)]
-        return Written(ops, [tuple(bits(check)) for check in parities.checks], outputs)
+        return Written(ops, [tuple(bits(check)) for check in checks], outputs)
 
 
 def _cx(control: int, target: int) -> Controlled:
