@@ -1,5 +1,6 @@
 """The timed model in Stim, on Qiskit's own schedule. Shares no code with the package."""
 
+import copy
 import math
 from functools import cache
 
@@ -8,6 +9,15 @@ import stim
 from qiskit.circuit import Delay, Measure, Parameter, Reset
 from qiskit.circuit.library import RGate, RZGate, RZZGate
 from qiskit.converters import circuit_to_dag
+from qiskit.primitives import (
+    BaseSamplerV2,
+    BitArray,
+    DataBin,
+    PrimitiveJob,
+    PrimitiveResult,
+    SamplerPubResult,
+)
+from qiskit.primitives.containers.sampler_pub import SamplerPub
 from qiskit.providers import QubitProperties
 from qiskit.transpiler import InstructionProperties, PropertySet, Target
 from qiskit.transpiler.passes import ALAPScheduleAnalysis
@@ -63,20 +73,27 @@ def scheduled(circuit, target):
         yield node.op, qubits, clbits, waits, end * target.dt
 
 
+def _text(matrix, qubits):
+    matrix = np.ascontiguousarray(matrix, dtype=complex)
+    return "\n".join(
+        f"{gate.name} {' '.join(str(qubits[t.value]) for t in gate.targets_copy())}"
+        for gate in _stim_gates(matrix.round(9).tobytes(), len(matrix))
+    )
+
+
 def timed_stim(circuit, target):
     """The noisy circuit, the classical bit of each measurement, and the seconds that it takes."""
-    lines, order, pending, last = [], [], {}, 0
+    lines, order, seconds = _timed_lines(circuit, target)
+    return stim.Circuit("\n".join(lines)), order, seconds
 
-    def write(matrix, qubits):
-        matrix = np.ascontiguousarray(matrix, dtype=complex)
-        for gate in _stim_gates(matrix.round(9).tobytes(), len(matrix)):
-            lines.append(
-                f"{gate.name} {' '.join(str(qubits[t.value]) for t in gate.targets_copy())}"
-            )
+
+def _timed_lines(circuit, target):
+    """In place of a line, a gate with parameters is left as the gate and its qubits."""
+    lines, order, pending, last = [], [], {}, 0
 
     def settle(qubit):
         if qubit in pending:
-            write(pending.pop(qubit), [qubit])
+            lines.append(_text(pending.pop(qubit), [qubit]))
 
     for operation, qubits, clbits, waits, end in scheduled(circuit, target):
         name, at, last = operation.name, " ".join(map(str, qubits)), max(last, end)
@@ -88,7 +105,11 @@ def timed_stim(circuit, target):
             z = max(0, (1 - math.exp(-wait / min(t2, 2 * t1))) / 2 - x)
             lines.append(f"PAULI_CHANNEL_1({x}, {x}, {z}) {qubit}")
         if len(qubits) == 1 and not name.startswith(("measure", "reset")):
-            pending[qubits[0]] = operation.to_matrix() @ pending.get(qubits[0], np.eye(2))
+            if operation.is_parameterized():
+                settle(qubits[0])
+                lines.append((operation, qubits))
+            else:
+                pending[qubits[0]] = operation.to_matrix() @ pending.get(qubits[0], np.eye(2))
             lines.append(f"DEPOLARIZE1({min(0.75, 1.5 * own.error)}) {at}")
             continue
         for qubit in qubits:
@@ -99,9 +120,61 @@ def timed_stim(circuit, target):
         elif name.startswith("reset"):
             lines += [f"R {at}", f"X_ERROR({own.error or target['measure'][qubits].error}) {at}"]
         else:
-            write(operation.to_matrix(), qubits)
+            is_open = operation.is_parameterized()
+            lines.append((operation, qubits) if is_open else _text(operation.to_matrix(), qubits))
             lines.append(f"DEPOLARIZE2({min(15 / 16, 1.25 * own.error)}) {at}")
-    return stim.Circuit("\n".join(lines)), order, last
+    return lines, order, last
+
+
+@cache
+def _bound_text(kind, angles, qubits):
+    return _text(kind(*angles).to_matrix(), qubits)
+
+
+class TimedSampler(BaseSamplerV2):
+    """Runs pubs whose angles are multiples of pi/2. ``spent`` counts its shots."""
+
+    def __init__(self, target, seed=0):
+        self.target, self.spent, self._rng = target, 0, np.random.default_rng(seed)
+
+    def run(self, pubs, *, shots=None):
+        results = [self._result(SamplerPub.coerce(pub, shots)) for pub in pubs]
+        job = PrimitiveJob(PrimitiveResult, results)
+        job._submit()
+        return job
+
+    def _result(self, pub):
+        circuit, (register,) = pub.circuit, pub.circuit.cregs
+        lines, order, _ = _timed_lines(circuit, self.target)
+        gates = {i: line for i, line in enumerate(lines) if not isinstance(line, str)}
+        bits = np.zeros((*pub.shape, pub.shots, circuit.num_clbits), dtype=bool)
+        sweep = pub.parameter_values.as_array(circuit.parameters)
+        for point in np.ndindex(pub.shape):
+            values = dict(zip(circuit.parameters, sweep[point].tolist(), strict=True))
+            for i, (gate, qubits) in gates.items():
+                angles = (p if isinstance(p, float) else p.bind_all(values) for p in gate.params)
+                lines[i] = _bound_text(gate.base_class, tuple(angles), qubits)
+            sampler = stim.Circuit("\n".join(lines)).compile_sampler(seed=self._rng.integers(2**63))
+            bits[point][:, order] = sampler.sample(pub.shots)
+        self.spent += pub.size * pub.shots
+        data = {register.name: BitArray.from_bool_array(bits, order="little")}
+        metadata = {"circuit_metadata": circuit.metadata}
+        return SamplerPubResult(DataBin(**data, shape=pub.shape), metadata)
+
+
+def drifted(target, factor):
+    """The target with each error rate and decay rate multiplied by a call of ``factor``."""
+    other = copy.deepcopy(target)
+    for name in other.operation_names:
+        for qubits, own in list(other[name].items()):
+            if own is not None and own.error:
+                changed = InstructionProperties(own.duration, min(1.0, own.error * factor()))
+                other.update_instruction_properties(name, qubits, changed)
+    other.qubit_properties = [
+        QubitProperties(*(time and time / own for time in (qubit.t1, qubit.t2)))
+        for qubit, own in zip(target.qubit_properties, iter(factor, None), strict=False)
+    ]
+    return other
 
 
 def sample_timed(circuit, target, is_wrong=lambda bits: bits.any(axis=1), shots=60_000):

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import Parameter, ParameterVector
+from qiskit.circuit import Parameter, ParameterVector, SessionEquivalenceLibrary
+from qiskit.transpiler.passes import BasisTranslator
 
 from qiskit_ft_tailor.algebra.gates import read_instructions
 from qiskit_ft_tailor.algebra.ops import Op, Rotation, is_clifford
@@ -34,6 +35,9 @@ def with_free_angles(
             circuit._append(item)
         elif site.ops:
             lower(list(map(freed, site.ops)), circuit, gates, fence=False)
+    basis = {*device.listed, *physical.count_ops()}
+    if device.listed and not basis.issuperset(circuit.count_ops()):
+        circuit = BasisTranslator(SessionEquivalenceLibrary, sorted(basis))(circuit)
     return circuit, angles
 
 
