@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import Any
 
 from qiskit import QuantumCircuit
-from qiskit.circuit import Barrier as QiskitBarrier
 from qiskit.circuit import CircuitInstruction, Delay, Gate, ParameterExpression, Store
 from qiskit.circuit import Measure as QiskitMeasure
 from qiskit.circuit import Reset as QiskitReset
@@ -58,6 +58,7 @@ ROTATION_GATES = {
 }
 _CONTROLLED_GATES = {"cx": X, "cy": Y, "cz": Z}
 _CONTROLLED_ROTATIONS = {"crx": X, "cry": Y, "crz": Z, "cp": Z, "cu1": Z}
+_NUMBER = frozenset({float})
 
 #: An instruction, the indices of its qubits, and the operations that it stands for.
 Reading = tuple[CircuitInstruction, tuple[int, ...], Sequence[Op]]
@@ -82,10 +83,14 @@ def read_instruction(
     qubits: tuple[int, ...],
     clbits: Sequence[int],
     tolerance: float,
-) -> list[Op]:
-    ops = None
+) -> Sequence[Op]:
+    ops: Sequence[Op] | None = None
     if instruction.is_standard_gate():
-        ops = _standard(instruction.name, instruction.params, qubits, tolerance)
+        params = tuple(instruction.params)
+        read = _remembered if _NUMBER.issuperset(map(type, params)) else _standard
+        ops = read(instruction.name, params, qubits, tolerance)
+    elif instruction.name == "barrier" and instruction.is_directive():
+        ops = [Barrier(qubits)]
     return _other(instruction, qubits, clbits, tolerance) if ops is None else ops
 
 
@@ -153,6 +158,8 @@ def _standard(
     if name in ("u", "u2", "u3"):
         theta, phi, lam = [QUARTER, *angles][-3:]
         return euler_ops(qubits[0], theta, phi, lam, tolerance)
+    if name == "r":
+        return euler_ops(qubits[0], angles[0], angles[1] - QUARTER, QUARTER - angles[1], tolerance)
     if name in _CONTROLLED_ROTATIONS:
         letter, half = _CONTROLLED_ROTATIONS[name], angles[0] / 2
         return [
@@ -165,6 +172,14 @@ def _standard(
     if name == "global_phase":
         return []
     return None
+
+
+@lru_cache(2**14)
+def _remembered(
+    name: str, params: Sequence[Any], qubits: tuple[int, ...], tolerance: float
+) -> Sequence[Op] | None:
+    ops = _standard(name, params, qubits, tolerance)
+    return None if ops is None else tuple(ops)
 
 
 def refuse_classical(instruction: CircuitInstruction) -> None:
@@ -195,8 +210,6 @@ def _other(
     tolerance: float,
 ) -> list[Op]:
     operation = instruction.operation
-    if isinstance(operation, QiskitBarrier):
-        return [Barrier(qubits)]
     kind = variant_kind(operation)
     if kind == "measure_reset":
         return [Measure(qubits[0], clbits[0]), Reset(qubits[0])]

@@ -2,6 +2,7 @@
 
 import math
 import random
+from dataclasses import replace
 
 import pytest
 from qiskit import QuantumCircuit, transpile
@@ -12,6 +13,10 @@ from qiskit.transpiler import CouplingMap, TranspilerError
 import qiskit_ft_tailor as ft
 from benchmarks.circuits import bind_clifford, chain, mirrored, three_regular, trotter
 from qiskit_ft_tailor.algebra.ops import Rotation
+from qiskit_ft_tailor.compiler.hubs.bases import hub_programs
+from qiskit_ft_tailor.compiler.hubs.patterns import Interactions
+from qiskit_ft_tailor.compiler.job import Job
+from qiskit_ft_tailor.compiler.options import Options
 from qiskit_ft_tailor.device.graph import Graph
 from qiskit_ft_tailor.device.lowering import lower
 from qiskit_ft_tailor.device.native_gates import DEFAULT_GATES
@@ -191,3 +196,30 @@ def test_the_judge_uses_the_angles():
 
     # Only dephasing is left, and that hardly harms a state which stays near |000>.
     assert unencoded_error(0.05) < 0.3 * unencoded_error(1.2)
+
+
+def test_the_named_iceberg_code_runs_in_parallel_where_waiting_is_dear():
+    logical, target = mirrored(trotter(6, chain(6), 2)), ion_trap(12, memory=1e-3)
+    contest = ft.compare_schemes(logical, target=target, code="iceberg", seed_transpiler=1)
+    serial = ft.generate_ft_pass_manager(target=target, protection="max").run(logical)
+    assert contest.circuit.metadata["ft_tailor"]["scheme"] == "iceberg"
+    assert "in parallel" in str(contest.winner)
+    ours, theirs = (sample_timed(bind_clifford(c), target) for c in (contest.circuit, serial))
+    assert ours[0] < theirs[0] and ours[1] > theirs[1]
+
+
+def test_free_neighbours_become_hubs_where_pairs_do_not_fit():
+    # A comb: a chain of 6, with a tooth at three of its qubits.
+    edges = CouplingMap([*chain(6), (1, 6), (2, 7), (4, 8)])
+    edges.make_symmetric()
+    logical = trotter(6, chain(6), 1)
+    logical.measure_all()
+    config = encoder_of(ft.generate_ft_pass_manager(coupling_map=edges)).config
+    job = Job(logical, config, Options())
+    program = hub_programs(job.deferred[0])[0]
+    graph = Interactions(program)
+    bare = replace(graph.grouped(1, ()), places=list(range(6)))
+    pattern = graph.with_hubs_beside(bare, Graph(9, dict.fromkeys(edges.get_edges(), 0.3)))
+    assert {(a, pattern.places[b]) for a, b in pattern.spokes} == {(1, 6), (2, 7), (4, 8)}
+    assert [pattern.owners[b] for _, b in pattern.spokes] == [1 << a for a, _ in pattern.spokes]
+    assert not graph.with_hubs_beside(bare, Graph(9, dict.fromkeys(edges.get_edges(), 9.0))).spokes

@@ -148,3 +148,14 @@ def test_the_map_of_a_backend_without_edges():
 def test_the_map_of_another_device_is_refused():
     with pytest.raises(ValueError, match="no edge of this map"):
         draw_on_map(on_boston(), CouplingMap.from_line(5))
+
+
+def test_a_study_of_classical_control_on_a_device_without_it():
+    logical = QuantumCircuit(2, 2)
+    logical.x(0)
+    logical.measure(0, 0)
+    with logical.if_test((0, 1)):
+        logical.x(1)
+    logical.measure(1, 1)
+    study = noise_study(logical, target=ion_trap(8), shots=200)
+    assert "if_else" not in study.circuits["unencoded"].count_ops()

@@ -64,10 +64,13 @@ def _best(job: Job, judge: Judge, measures_last: bool) -> Candidate:
 def unencoded_circuit(job: Job) -> QuantumCircuit:
     """The baseline on the device's qubits, with the logical circuit's registers and no record.
 
-    Classical control stays as it is, where the judge cannot read it and Qiskit's choice stands.
+    Classical control that the device has stays as it is. The judge cannot read it, so there
+    Qiskit's choice stands.
     """
-    if job.logical.has_control_flow_op():
-        circuit, routed = next(Baseline(job).attempts(UnrollForLoops()(job.logical)))
+    unrolled = UnrollForLoops()(job.logical) if job.logical.has_control_flow_op() else job.logical
+    controls = {item.name for item in unrolled.data if item.is_control_flow()}
+    if controls and not (job.device.is_calibrated and controls - job.device.listed.keys()):
+        circuit, routed = next(Baseline(job).attempts(unrolled))
     else:
         best = UnencodedScheme().candidates(job, Judge())[0]
         routed = best.draft.routed
