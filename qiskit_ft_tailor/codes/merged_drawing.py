@@ -1,6 +1,6 @@
-"""A picture of the merged code."""
+"""Pictures of the merged code, and of a chip that holds it."""
 
-from collections.abc import Container, Sequence
+from collections.abc import Container, Iterable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -82,4 +82,39 @@ def draw_merged(patch: Patch, error: Any, correction: Any) -> "Figure":
         axes.set_aspect("equal")
         axes.set_axis_off()
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    return figure
+
+
+def draw_chip(
+    coordinates: Sequence[tuple[float, float]],
+    wires: Iterable[tuple[int, int]],
+    stabilizers: PauliList,
+    colour_qubits: int,
+) -> "Figure":
+    """The colour code's qubits come first, then any of a surface code, then the ancillas."""
+    points, n = np.array(coordinates), stabilizers.num_qubits
+    width, height = np.ptp(points, axis=0) + 1
+    figure = new_figure(9 * min(1, width / height / 1.5), 9 * min(height / width, 1 / 1.5) + 0.5)
+    axes = figure.subplots()
+    middle = points[colour_qubits % n : n].mean(axis=0)
+    for check in filter(np.any, stabilizers.x):
+        axes.fill(
+            *_outline(points[:n][check], middle).T,
+            facecolor="#eeeeee",
+            edgecolor="white",
+            linewidth=2,
+        )
+    for wire in {tuple(sorted(wire)) for wire in wires}:
+        axes.plot(*points[list(wire)].T, color="#555555", linewidth=1.2)
+    marks: list[tuple[str, Any, dict[str, Any]]] = [
+        ("colour code", points[:colour_qubits], {"color": "#d55e00", "s": 70}),
+        ("surface code", points[colour_qubits:n], {"color": "#0072b2", "s": 60, "marker": "s"}),
+        ("ancillas", points[n:], {"color": "white", "edgecolors": "#333333", "s": 36}),
+    ]
+    for label, where, style in marks:
+        if len(where):
+            axes.scatter(*where.T, label=f"{label} ({len(where)})", zorder=3, **style)
+    axes.set_aspect("equal")
+    axes.set_axis_off()
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
     return figure

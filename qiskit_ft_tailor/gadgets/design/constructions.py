@@ -7,9 +7,9 @@ from itertools import cycle, islice, product
 from qiskit_ft_tailor.algebra.paulis import PackedPauli, X, Z
 from qiskit_ft_tailor.device.graph import Graph
 from qiskit_ft_tailor.gadgets.design.schedule import Ancilla, Protocol, Schedule
-from qiskit_ft_tailor.gadgets.design.seating import tree_over
 from qiskit_ft_tailor.gadgets.design.symbolic import Choice
 from qiskit_ft_tailor.gadgets.design.tolerance import Rule
+from qiskit_ft_tailor.gadgets.design.trees import on_tree
 from qiskit_ft_tailor.routing.excursion import in_cnots, slide, walk, with_guests
 
 
@@ -64,17 +64,6 @@ def flagged_star(weight: int, is_x: bool, faults: int) -> Protocol:
     return (found if is_x else found.dual()).protocol()
 
 
-def _bridge(graph: Graph, n: int, support: Sequence[int]) -> Schedule | None:
-    """The root spreads along a tree, meets the data, and is gathered again. That is 1-flag."""
-    if (tree := tree_over(graph, n, support)) is None:
-        return None
-    root = next(iter(tree))
-    spread = [(tree[node], node) for node in tree if node >= n and node != root]
-    if not spread and len(support) > 2:
-        spread = [(root, node) for node in graph.edges[root] if node >= n][:1]
-    return _schedule(n, root, [*spread, *((tree[q], q) for q in support), *spread[::-1]])
-
-
 def constructed(graph: Graph, n: int, pauli: PackedPauli, faults: int) -> Protocol | None:
     """The smallest of these circuits that is v-flag, for a Pauli that is all X or all Z."""
     support, rule = pauli.support()[0], Rule(faults)
@@ -85,8 +74,8 @@ def constructed(graph: Graph, n: int, pauli: PackedPauli, faults: int) -> Protoc
     def holds(protocol: Protocol) -> bool:
         return rule.holds(protocol, n, [pauli])
 
-    bridge = _bridge(graph, n, support)
-    found = [] if bridge is None else [typed(bridge)]
+    bridge = on_tree(graph, n, pauli, faults)
+    found = [] if bridge is None else [bridge]
     # Neighbours on the map should be neighbours in the order.
     order = [node for node in _depth_first(graph, support[0]) if node in support]
     for sheltered in (False, True):

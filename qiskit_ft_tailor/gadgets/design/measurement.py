@@ -188,7 +188,7 @@ class MeasurementSearch:
                                 self._keep(typed.protocol().moved(nodes.__getitem__), detour)
                                 most = len(found.gates) - 1
                     if is_proved and depth >= most:
-                        is_ours = self.best is not None and not self.best.moves_data(self._n)
+                        is_ours = self.best is not None and self.best.is_plain(self._n)
                         self.optimal = is_complete and is_ours and not travel
                         return
                     depths -= {depth} if is_proved else set()

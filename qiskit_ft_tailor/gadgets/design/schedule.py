@@ -100,10 +100,11 @@ class Protocol(NamedTuple):
     def gates(self) -> int:
         return sum(map(is_link, self.ops))
 
-    def moves_data(self, n: int) -> bool:
-        """Whether any data qubit is both a control and a target."""
+    def is_plain(self, n: int) -> bool:
+        """Whether no ancilla is used twice, and no data qubit is both a control and a target."""
         pairs = [qubits_of(op) for op in self.ops if is_link(op)]
-        return any(q < n for q in {a for a, _ in pairs} & {b for _, b in pairs})
+        moves_data = any(q < n for q in {a for a, _ in pairs} & {b for _, b in pairs})
+        return not moves_data and not any(isinstance(op, Reset) for op in self.ops)
 
     def compacted(self, n: int) -> "Protocol":
         """The same with no gaps among the ancillas' numbers."""

@@ -1,7 +1,7 @@
 """Where the data should sit on a map, so that spare nodes can reach every operator's qubits."""
 
 import heapq
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from qiskit_ft_tailor.algebra.ops import Op, Reset, Swap, qubits_of
@@ -10,24 +10,41 @@ from qiskit_ft_tailor.gadgets.design.schedule import Protocol
 from qiskit_ft_tailor.routing.excursion import in_cnots
 
 Supports = Sequence[Sequence[int]]
+Neighbours = Sequence[Iterable[int]] | Mapping[int, Iterable[int]]
+#: Each node's parent, parents first. The root is its own.
+Tree = dict[int, int]
 #: The width of the search for slides, and the most slides, for each data qubit and in all.
 _BEAM, _SLIDES, _MOST_SLIDES = 48, 3, 40
 
 
-def tree_over(graph: Graph, n: int, support: Sequence[int]) -> dict[int, int] | None:
-    """A small tree of spare nodes with the support as leaves: each node's parent, parents first."""
-    searches = [(qubit, graph.reachable(qubit, range(n, graph.size))) for qubit in support]
+def tree_over(graph: Graph, n: int, support: Sequence[int]) -> Tree | None:
+    """A small tree of spare nodes with the support as leaves, where the data are nodes below n."""
+    return tree_among(graph.edges, range(n), support)
+
+
+def tree_among(edges: Neighbours, seats: Container[int], support: Sequence[int]) -> Tree | None:
+    """The same, for data on any ``seats``."""
     trees = []
-    for root in (node for node in graph.edges[support[0]] if node >= n):
+    for root in (node for node in edges[support[0]] if node not in seats):
         tree = {root: root}
-        for qubit, parents in searches:
-            if (node := next((node for node in parents if node in tree), None)) is None:
-                break
-            while node != qubit:
-                tree[parents[node]], node = node, parents[node]
-        else:
+        if all(_join(edges, seats, qubit, tree) for qubit in support):
             trees.append(tree)
     return min(trees, key=len, default=None)
+
+
+def _join(edges: Neighbours, seats: Container[int], qubit: int, tree: Tree) -> bool:
+    """Add a shortest path of spare nodes from the tree to the qubit, if there is one."""
+    queue, parents = [qubit], {qubit: qubit}
+    for last in queue:
+        for node in edges[last]:
+            if node not in parents and node not in seats:
+                parents[node] = last
+                if node in tree:
+                    while node != qubit:
+                        tree[parents[node]], node = node, parents[node]
+                    return True
+                queue.append(node)
+    return False
 
 
 def data_first(graph: Graph, seats: Sequence[int]) -> list[int]:

@@ -2,25 +2,31 @@
 
 A physical |H> is encoded without protection. Then H on every qubit, which is the logical H, is
 measured with flags, and then every stabilizer is. A shot is kept if all of them read +1.
+
+A round without a fault leaves the exact state. So against two faults, two rounds do, and only the
+second must be 2-flag: two faults in the first are followed by a perfect one.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, NamedTuple
 
 from qiskit import QuantumCircuit
 from qiskit.transpiler import CouplingMap
 
 from qiskit_ft_tailor.algebra.local_cliffords import H
-from qiskit_ft_tailor.algebra.ops import Controlled, Local, Measure, Op, Rotation
+from qiskit_ft_tailor.algebra.ops import Controlled, Local, Measure, Op, Rotation, two_qubit_depth
 from qiskit_ft_tailor.algebra.paulis import PackedPauli, X, Y, Z
 from qiskit_ft_tailor.codes import lattices
 from qiskit_ft_tailor.codes.families import get_code
-from qiskit_ft_tailor.codes.stabilizer import StabilizerCode
+from qiskit_ft_tailor.codes.merged import MergedCode
+from qiskit_ft_tailor.codes.merged_drawing import draw_chip
+from qiskit_ft_tailor.codes.stabilizer import StabilizerCode, operators_of
 from qiskit_ft_tailor.device.graph import Graph
 from qiskit_ft_tailor.gadgets.design.limits import limit_wiring
-from qiskit_ft_tailor.gadgets.design.schedule import Protocol, Schedule, in_turn
-from qiskit_ft_tailor.gadgets.design.seating import tree_over
+from qiskit_ft_tailor.gadgets.design.schedule import Protocol, in_turn
+from qiskit_ft_tailor.gadgets.design.seating import Supports, tree_over
 from qiskit_ft_tailor.gadgets.design.solving import (
     Instance,
     Problem,
@@ -30,14 +36,30 @@ from qiskit_ft_tailor.gadgets.design.solving import (
 )
 from qiskit_ft_tailor.gadgets.design.symbolic import Choice, edge_of
 from qiskit_ft_tailor.gadgets.design.tolerance import Rule
+from qiskit_ft_tailor.gadgets.design.trees import on_trees
+from qiskit_ft_tailor.gadgets.design.wiring import DEGREE, design_wiring
+from qiskit_ft_tailor.gadgets.gadget import check_count
 from qiskit_ft_tailor.gadgets.magic.floor_plan import FloorPlan, floor_plan, spanning_links
 from qiskit_ft_tailor.solvers.deadline import Deadline
 from qiskit_ft_tailor.solvers.sat import Formula
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 #: For each distance, the layers of CNOTs that the logical H and the stabilizers of one type get.
-_DEPTHS = {3: (6, 4), 5: (10, 6)}
-_DEGREE, _TIDYING = 3, 20_000
+_DEPTHS = {3: (6, 4), 5: (10, 6), 7: (16, 7)}
+_TIDYING = 20_000
+#: Scales the merged code's coordinates so that the colour code's neighbours are 1 apart.
+_PITCH = 1.5
 _EIGHTH = math.pi / 4
+
+
+class Round(NamedTuple):
+    """The measurements of X on every qubit, which stands for H, and of both kinds of stabilizer."""
+
+    everywhere: Protocol
+    x_checks: Protocol
+    z_checks: Protocol
 
 
 @dataclass(frozen=True)
@@ -48,9 +70,11 @@ class MagicState:
         circuit: The code's qubits first. It starts from |0..0>, and ends with the state encoded.
         checks: Keep a shot if each of these sets of classical bits has even parity.
         code: The colour code. Its logical X and Z are X and Z on every qubit.
-        coupling_map: The planar graph that the solver chose.
+        coupling_map: The planar graph that was designed with it.
         coordinates: Where each qubit lies, so that no two edges cross.
-        depths: The layers of CNOTs in the measurement of H, and in that of one type of stabilizer.
+        depths: The layers of CNOTs in the last round's measurement of H, and in that of one type of
+            stabilizer.
+        faults: The number of faults that it withstands.
     """
 
     circuit: QuantumCircuit = field(repr=False)
@@ -59,51 +83,113 @@ class MagicState:
     coupling_map: CouplingMap = field(repr=False)
     coordinates: tuple[tuple[float, float], ...] = field(repr=False)
     depths: tuple[int, int]
+    faults: int = 1
+    _merged: MergedCode | None = field(repr=False, default=None)
+
+    def draw(self) -> "Figure":
+        """Draw the chip, with its X stabilizers shaded. Needs Matplotlib."""
+        wires, code = self.coupling_map.get_edges(), self._merged or self.code
+        return draw_chip(self.coordinates, wires, code.stabilizers, self.code.n)
 
 
 def prepare_magic_state(
-    distance: int = 3, *, timeout: float | None = 60, progress: Progress = to_stderr
+    distance: int = 3,
+    *,
+    faults: int = 1,
+    merged: bool = False,
+    max_qubits: int | None = None,
+    timeout: float | None = 60,
+    progress: Progress = to_stderr,
 ) -> MagicState:
     """Design the |H> protocol and its graph of degree 3, for the 6.6.6 colour code.
 
-    No single fault is accepted with an error on more than one qubit. That is all that is promised
-    at distance 5 too, where the circuits are also 1-flag.
+    No s <= ``faults`` faults are accepted with an error on more than s qubits.
 
     Args:
-        distance: 3 or 5.
-        timeout: Seconds. The fewest CNOTs so far come back then, or on Ctrl-C.
+        distance: 3, 5 or 7.
+        faults: 1, or 2 from distance 5. Each takes one round of measurements.
+        merged: Design the chip for the merged code too, whose qubits then come first, so that
+            ``teleport_to_surface`` runs on it.
+        max_qubits: With ``merged``, the most qubits: at least twice the merged code's, and by
+            default two more than that. More qubits give shallower circuits.
+        timeout: Seconds. The best design so far comes back then, or on Ctrl-C.
         progress: Gets a line of text every 12 seconds, or None for silence.
     """
     if distance not in _DEPTHS:
-        raise ValueError(f"distance must be 3 or 5, not {distance!r}.")
-    deadline, faces = Deadline(timeout), lattices.hexagonal_colour(distance)
-    data = lattices.hexagonal_points(distance)
-    plan, n = floor_plan(data, faces, spanning_links(data, faces)), len(data)
-    problems = colour_problems(plan, n, faces, Rule(1))
-    with Instance(problems, _DEPTHS[distance], Formula(), Reporter(progress), False) as instance:
-        limit_wiring(*instance.circuits, degree=_DEGREE, crossings=plan.crossings)
+        raise ValueError(f"distance must be 3, 5 or 7, not {distance!r}.")
+    faults = check_count(f"faults at distance {distance}", faults, 1, min(2, distance // 2))
+    deadline, reporter = Deadline(timeout), Reporter(progress)
+    colour = get_code("color_666", distance=distance)
+    code = MergedCode(distance) if merged else None
+    n = (code or colour).n
+    if code is not None:
+        most = check_count("max_qubits", 2 * n + 2 if max_qubits is None else max_qubits, 2 * n)
+        data = [_PITCH * complex(*point) for point in code.coordinates]
+        graph, points = design_wiring(data, chain_groups(code), most, deadline, reporter)
+        first = round_on_trees(graph, n, distance, 1)
+    elif max_qubits is None:
+        graph, points, first = _solved(distance, deadline, reporter)
+    else:
+        raise ValueError("max_qubits bounds the chip of merged=True. Give both, or leave it out.")
+    rounds = [first, *(round_on_trees(graph, n, distance, v) for v in range(2, faults + 1))]
+    whole = whole_protocol(graph, n, distance, rounds)
+    everywhere, *halves = (two_qubit_depth(part.ops) for part in rounds[-1])
+    return MagicState(
+        circuit=whole.circuit(colour.n, graph.size),
+        checks=(*whole.parities, *whole.flags),
+        code=StabilizerCode(colour.stabilizers, ["X" * colour.n], ["Z" * colour.n]),
+        coupling_map=graph.coupling_map(),
+        coordinates=tuple((point.real, point.imag) for point in points),
+        depths=(everywhere, max(halves)),
+        faults=faults,
+        _merged=code,
+    )
+
+
+def _solved(
+    distance: int, deadline: Deadline, reporter: Reporter
+) -> tuple[Graph, list[complex], Round]:
+    """The solver's graph for the colour code alone, its points, and its 1-flag round."""
+    data, faces = lattices.hexagonal_points(distance), lattices.hexagonal_colour(distance)
+    plan = floor_plan(data, faces, spanning_links(data, faces))
+    problems = colour_problems(plan, len(data), faces, Rule(1))
+    with Instance(problems, _DEPTHS[distance], Formula(), reporter, False) as instance:
+        limit_wiring(*instance.circuits, degree=DEGREE, crossings=plan.crossings)
         instance.solve(deadline)
         if not instance.found:
-            raise TimeoutError(f"No circuit was found in {timeout} seconds. Give a longer timeout.")
+            raise TimeoutError("No circuit was found in the time. Give a longer timeout.")
         with deadline.interruptible():
             instance.shrink(deadline.work(_TIDYING))
     for problem, schedule in zip(problems, instance.found, strict=True):
         problem.verify(schedule)
-
     hadamard, detection = instance.found
-    edges = sorted({edge_of(gate.qubits) for gate in hadamard.gates + detection.gates})
-    graph = Graph(len(plan.points), dict.fromkeys(edges, 1.0))
-    stages = [_injection(graph, data, faces), _as_hadamard(hadamard)]
-    whole = in_turn([*stages, detection.protocol(), detection.dual().protocol()], n)
-    colour = get_code("color_666", distance=distance)
-    return MagicState(
-        circuit=whole.circuit(n, graph.size),
-        checks=(*whole.parities, *whole.flags),
-        code=StabilizerCode(colour.stabilizers, ["X" * n], ["Z" * n]),
-        coupling_map=CouplingMap([pair for a, b in edges for pair in ((a, b), (b, a))]),
-        coordinates=tuple((point.real, point.imag) for point in plan.points),
-        depths=(hadamard.depth, detection.depth),
-    )
+    edges = (edge_of(gate.qubits) for gate in hadamard.gates + detection.gates)
+    found = Round(hadamard.protocol(), detection.protocol(), detection.dual().protocol())
+    return Graph(len(plan.points), dict.fromkeys(edges, 1.0)), list(plan.points), found
+
+
+def chain_groups(code: MergedCode) -> list[Supports]:
+    """What is measured at once: H, the colour code's faces, and each half of the merged code."""
+    checks = operators_of(code).stabilizers
+    halves = ([s.support()[0] for s in checks if bool(s.x) == is_x] for is_x in (True, False))
+    return [[code.color_qubits], lattices.hexagonal_colour(code.size), *halves]
+
+
+def round_on_trees(graph: Graph, n: int, distance: int, faults: int) -> Round:
+    """A v-flag round on any graph whose first n nodes are data, the colour code's first."""
+    faces = lattices.hexagonal_colour(distance)
+    everywhere = PackedPauli(x=(1 << len(lattices.hexagonal_cells(distance))) - 1)
+    halves = ([PackedPauli.of(face, [letter] * len(face)) for face in faces] for letter in (X, Z))
+    return Round(*(on_trees(graph, n, paulis, faults) for paulis in ([everywhere], *halves)))
+
+
+def whole_protocol(graph: Graph, n: int, distance: int, rounds: Sequence[Round]) -> Protocol:
+    """The injection and the rounds. Every parity and flag of it is a check."""
+    data, faces = lattices.hexagonal_points(distance), lattices.hexagonal_colour(distance)
+    stages = [_injection(graph, n, data, faces)]
+    for everywhere, *halves in rounds:
+        stages += [_as_hadamard(everywhere, len(data)), *halves]
+    return in_turn(stages, n)
 
 
 def cnots_on(plan: FloorPlan, n: int) -> list[Choice]:
@@ -123,20 +209,19 @@ def colour_problems(
     return [everywhere, replace(everywhere, measured=checks, zones=plan.zones)]
 
 
-def _as_hadamard(schedule: Schedule) -> Protocol:
+def _as_hadamard(protocol: Protocol, n: int) -> Protocol:
     """H = Ry(-pi/4) X Ry(pi/4), so an eighth of a turn on each side makes a CNOT a controlled H."""
-    protocol = schedule.protocol()
     before, after = (
-        [Rotation((qubit,), (Y,), angle) for qubit in range(schedule.n)]
-        for angle in (_EIGHTH, -_EIGHTH)
+        [Rotation((qubit,), (Y,), angle) for qubit in range(n)] for angle in (_EIGHTH, -_EIGHTH)
     )
     return protocol._replace(ops=[*before, *protocol.ops, *after])
 
 
-def _injection(graph: Graph, data: Sequence[complex], faces: Sequence[Sequence[int]]) -> Protocol:
+def _injection(
+    graph: Graph, n: int, data: Sequence[complex], faces: Sequence[Sequence[int]]
+) -> Protocol:
     """A unitary encoder along the graph's edges. Its ancillas end in |0>, and are checked."""
-    n = len(data)
-    side = [q for q in range(n) if not data[q].real]
+    side = [qubit for qubit, point in enumerate(data) if not point.real]
     # Each face spreads from a qubit that is still |0>, so the last one is found first.
     waiting, order = list(faces), list[list[int]]()
     while waiting:

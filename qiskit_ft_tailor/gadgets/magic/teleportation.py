@@ -5,12 +5,14 @@ with result a. The colour code is then read out along Z, with result b, which sp
 surface code is left with ``X^b Z^a`` of the state. That Pauli frame is not undone on the device.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cache, partial
 from typing import Literal
 
 import stim
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
+from qiskit.transpiler import CouplingMap
 
 from qiskit_ft_tailor.algebra.gates import read_ops
 from qiskit_ft_tailor.algebra.gf2 import bits
@@ -38,6 +40,7 @@ from qiskit_ft_tailor.faults.stim_export import Reading, noisy_stim
 from qiskit_ft_tailor.faults.sweep import Claim
 from qiskit_ft_tailor.gadgets.design.constructions import flagged_star
 from qiskit_ft_tailor.gadgets.gadget import Gadget, check_choice, check_count
+from qiskit_ft_tailor.gadgets.magic.chip import Chip, Measurements, Source
 from qiskit_ft_tailor.gadgets.magic.protocol import MagicState
 
 #: Each Pauli eigenstate's X and Z parts, and whether it is the negative one.
@@ -54,7 +57,7 @@ class Teleportation:
     """A circuit that moves a state from ``code.color_qubits`` to ``code.surface_qubits``.
 
     Attributes:
-        circuit: The merged code's qubits first, then ancillas.
+        circuit: The merged code's qubits first, then ancillas. On a map, its qubits are the nodes.
         code: The merged code. Once split, the surface code's logicals are the parts of this
             code's that lie on it.
         checks: Sets of classical bits whose parity is 0 without faults.
@@ -62,6 +65,7 @@ class Teleportation:
         frame_z: Likewise a logical Z.
         signs: For each stabilizer of ``get_code("surface", distance=L)``, the bits whose parity is
             its value at the end.
+        layout: The circuit's qubit for each qubit of ``code``, from start to end.
     """
 
     circuit: QuantumCircuit = field(repr=False)
@@ -71,6 +75,7 @@ class Teleportation:
     frame_z: tuple[int, ...] = field(repr=False)
     signs: tuple[tuple[int, ...], ...] = field(repr=False)
     _is_bare: bool = field(repr=False, default=True)
+    layout: tuple[int, ...] = field(repr=False, default=())
 
     def to_stim(self, state: str = "0", *, p: float = 0.0) -> stim.Circuit:
         """Teleport a Pauli eigenstate under standard noise, between a perfect start and end.
@@ -89,21 +94,23 @@ class Teleportation:
                 "both is an encoded circuit, for the function to_stim."
             )
         x, z, negative = _STATES[state]
-        colour, surface, start = (
-            _colour(self.code),
-            _surface(self.code),
-            self.code.n - self.code.size**2,
-        )
+        colour, surface = _colour(self.code), _surface(self.code)
+        seats = self.layout or range(self.code.n)
+
+        def on_surface(pauli: PackedPauli) -> PackedPauli:
+            qubits, letters = pauli.support()
+            return PackedPauli.of([seats[colour.n + qubit] for qubit in qubits], letters)
+
         given = [*colour.stabilizers, colour.physical(PackedPauli.hermitian(x, z, negative))]
-        encoder = stim.Tableau.from_stabilizers([pauli.to_stim(colour.n) for pauli in given])
-        ends = [
-            Reading(s.shifted(start), sign)
-            for s, sign in zip(surface.stabilizers, self.signs, strict=True)
-        ]
-        logical = surface.physical(PackedPauli.hermitian(x, z)).shifted(start)
+        tableau = stim.Tableau.from_stabilizers([pauli.to_stim(colour.n) for pauli in given])
+        encoder = stim.Circuit()
+        for gate in tableau.to_circuit().flattened():
+            encoder.append(gate.name, [seats[target.value] for target in gate.targets_copy()])
+        ends = list(map(Reading, map(on_surface, surface.stabilizers), self.signs))
+        logical = on_surface(surface.physical(PackedPauli.hermitian(x, z)))
         last = Reading(logical, self.frame_z * x + self.frame_x * z)
         body = noisy_stim(self.circuit, Noise(p), self.checks, (), ends, [last])
-        return encoder.to_circuit() + body
+        return encoder + body
 
 
 def _colour(code: MergedCode) -> CodeOperators:
@@ -126,24 +133,29 @@ def _surface(code: MergedCode) -> CodeOperators:
 def teleport_to_surface(
     distance: int = 3,
     *,
+    coupling_map: CouplingMap | Sequence[Sequence[int]] | None = None,
     source: MagicState | Gadget | None = None,
     readout: Literal["X", "Z"] | None = None,
     rounds: int | None = None,
     flags: int = 1,
     share_ancillas: bool = False,
 ) -> Teleportation:
-    """Merge, repeat rounds, split, and run a round of the surface code, with all-to-all gates.
+    """Merge, repeat rounds, split, and run a round of the surface code.
 
     With both ``source`` and ``readout`` the circuit is an encoded circuit of one logical bit, for
     ``decode``, ``certify`` and ``to_stim``.
 
     Args:
         distance: L, which is odd.
+        coupling_map: CNOTs go along its edges, in either direction. The code takes the first nodes
+            if they will do, as on the chip of ``prepare_magic_state(L, merged=True)``, or else
+            is placed. A source whose gates are not on edges is adapted. None joins every pair.
         source: What prepares the colour code: ``prepare_magic_state(L)``, or ``prepare_state`` on
             ``get_code("color_666", distance=L)``. Without it, the state is there at the start.
         readout: The basis in which to read the surface code out, if any.
         rounds: The rounds of the merged code; L by default, which X X needs to keep the distance.
-        flags: Each stabilizer's measurement is v-flag for this v, from 0 to 3.
+        flags: Each stabilizer's measurement is v-flag for this v, from 0 to 3. On a map it is
+            1-flag at least.
         share_ancillas: Measure the stabilizers one by one on the same few ancillas, for simulators.
     """
     code = MergedCode(distance)
@@ -152,9 +164,19 @@ def teleport_to_surface(
         check_choice("readout", readout, ("X", "Z"))
     merged, surface, start = operators_of(code), _surface(code), code.surface_qubits.start
     squares = [stabilizer.shifted(start) for stabilizer in surface.stabilizers]
-    writer = _Writer(code.n, check_count("flags", flags, 0, MAX_FAULTS), share_ancillas)
-    if source is not None:
-        writer.run_source(source, _colour(code))
+    flags = check_count("flags", flags, 0, MAX_FAULTS)
+    prepared = None if source is None else _read_source(source, _colour(code))
+    order: Sequence[int] = ()
+    if coupling_map is None:
+        writer = _Writer(partial(_on_stars, code.n, flags, share_ancillas))
+    elif share_ancillas:
+        raise ValueError("share_ancillas is for all-to-all gates. A coupling_map has its own.")
+    else:
+        chip = Chip(coupling_map, code, flags, with_source=source is not None)
+        writer, order = _Writer(chip.measure), chip.order
+        prepared = prepared and chip.adapt(prepared)
+    if prepared is not None:
+        writer.run_source(prepared, start)
     discards = tuple(range(len(writer.checks)))
     writer.reset(code.surface_qubits)
     # The surface code's X checks and the seam start at random, and all others at +1.
@@ -179,7 +201,8 @@ def teleport_to_surface(
         result = _total(value[q] for q in logical.support()[0]) ^ (
             frame_x if letter == Z else frame_z
         )
-    circuit, checks = writer.circuit(), tuple(tuple(sorted(check)) for check in writer.checks)
+    circuit, checks = writer.circuit(order), tuple(tuple(sorted(check)) for check in writer.checks)
+    layout = tuple(order[: code.n] or range(code.n))
     if source is not None and readout is not None:
         circuit.metadata[METADATA_KEY] = Encoding(
             n=surface.n,
@@ -189,14 +212,15 @@ def teleport_to_surface(
             outputs=(Parity(tuple(sorted(result))),),
             register_sizes=(1,),
             stays_encoded=False,
-            ends_at=tuple(code.surface_qubits),
+            ends_at=layout[start:],
             source=digest(list(map(str, writer.ops))),
             blocks=Blocks(surface, (0,), discards),
             scheme=BLOCKS,
         ).to_json()
     signs = tuple(tuple(sorted(writer.known[square])) for square in squares)
     frames = tuple(sorted(frame_x)), tuple(sorted(frame_z))
-    return Teleportation(circuit, code, checks, *frames, signs, source is None and readout is None)
+    is_bare = source is None and readout is None
+    return Teleportation(circuit, code, checks, *frames, signs, is_bare, layout)
 
 
 def _total(parities: Iterable[_Bits]) -> _Bits:
@@ -206,11 +230,41 @@ def _total(parities: Iterable[_Bits]) -> _Bits:
     return total
 
 
-class _Writer:
-    """Operations on the merged code's n qubits and its ancillas, with the checks that they make."""
+def _read_source(source: MagicState | Gadget, colour: CodeOperators) -> Source:
+    if not isinstance(source, MagicState | Gadget):
+        raise TypeError(f"source must be a MagicState or a Gadget, not {type(source).__name__}.")
+    if source.circuit.qregs[0].size != colour.n:
+        raise ValueError(
+            f"source prepares a code of {source.circuit.qregs[0].size} qubits, but the colour "
+            f"code of this distance has {colour.n}."
+        )
+    ops = [op for op in read_ops(source.circuit) if not isinstance(op, Barrier)]
+    if isinstance(source, MagicState):
+        return Source(ops, source.checks, source.faults)
+    checks = [(op.clbit,) for op in ops if isinstance(op, Measure)]
+    claim = Claim(checks, stabilizers=colour.stabilizers)
+    if problems := certify_claim(source.circuit, claim, Noise()).problems:
+        raise ValueError(f"source does not prepare get_code('color_666'): {problems[0]}.")
+    return Source(ops, checks)
 
-    def __init__(self, n: int, flags: int, share_ancillas: bool) -> None:
-        self._n, self._flags, self._share = n, flags, share_ancillas
+
+def _on_stars(n: int, flags: int, share: bool, stabilizers: Sequence[PackedPauli]) -> Measurements:
+    """Each stabilizer by itself, with all-to-all gates, on ancillas from n on."""
+    found: Measurements = []
+    for stabilizer in stabilizers:
+        support = stabilizer.support()[0]
+        star = flagged_star(len(support), bool(stabilizer.x), flags)
+        places = [*support, *range(n, n + star.num_clbits)]
+        n += 0 if share else star.num_clbits
+        found.append(([stabilizer], star.moved(places.__getitem__)))
+    return found
+
+
+class _Writer:
+    """Operations on the merged code's qubits and its ancillas, with the checks that they make."""
+
+    def __init__(self, measure: Callable[[tuple[PackedPauli, ...]], Measurements]) -> None:
+        self._measure = cache(measure)
         self.ops: list[Op] = []
         self.checks: list[_Bits] = []
         #: The bits whose parity is each stabilizer's value, where that is known.
@@ -234,27 +288,11 @@ class _Writer:
             self.ops.append(op)
         return clbits
 
-    def run_source(self, source: MagicState | Gadget, colour: CodeOperators) -> None:
-        """Its ancillas borrow the qubits after the colour code's."""
-        if not isinstance(source, MagicState | Gadget):
-            raise TypeError(
-                f"source must be a MagicState or a Gadget, not {type(source).__name__}."
-            )
-        if source.circuit.qregs[0].size != colour.n:
-            raise ValueError(
-                f"source prepares a code of {source.circuit.qregs[0].size} qubits, but the colour "
-                f"code of this distance has {colour.n}."
-            )
-        ops = [op for op in read_ops(source.circuit) if not isinstance(op, Barrier)]
-        clbits = self._append(ops)
-        self._measured.update(q for op in ops for q in qubits_of(op) if q >= colour.n)
-        if isinstance(source, MagicState):
-            self.checks += [_total(map(clbits.__getitem__, check)) for check in source.checks]
-            return
-        claim = Claim([(clbit,) for clbit in clbits], stabilizers=colour.stabilizers)
-        if problems := certify_claim(source.circuit, claim, Noise()).problems:
-            raise ValueError(f"source does not prepare get_code('color_666'): {problems[0]}.")
-        self.checks += clbits.values()
+    def run_source(self, source: Source, colour_qubits: int) -> None:
+        """Its ancillas may borrow any qubits after the colour code's."""
+        clbits = self._append(source.ops)
+        self._measured.update(q for op in source.ops for q in qubits_of(op) if q >= colour_qubits)
+        self.checks += [_total(map(clbits.__getitem__, check)) for check in source.checks]
 
     def _compare(self, stabilizer: PackedPauli, value: _Bits) -> None:
         if stabilizer in self.known:
@@ -262,16 +300,12 @@ class _Writer:
         self.known[stabilizer] = value
 
     def round(self, stabilizers: Sequence[PackedPauli]) -> None:
-        first = self._n
-        for stabilizer in stabilizers:
-            support = stabilizer.support()[0]
-            star = flagged_star(len(support), bool(stabilizer.x), self._flags)
-            places = [*support, *range(first, first + star.num_clbits)]
-            first += 0 if self._share else star.num_clbits
-            self.reset(places)
-            clbits = self._append(relabel(op, places.__getitem__) for op in star.ops)
-            self.checks += [clbits[flag] for (flag,) in star.flags]
-            self._compare(stabilizer, _total(map(clbits.__getitem__, star.parities[0])))
+        for paulis, protocol in self._measure(tuple(stabilizers)):
+            self.reset(qubit for op in protocol.ops for qubit in qubits_of(op))
+            clbits = self._append(protocol.ops)
+            self.checks += [clbits[flag] for (flag,) in protocol.flags]
+            for pauli, parity in zip(paulis, protocol.parities, strict=True):
+                self._compare(pauli, _total(map(clbits.__getitem__, parity)))
 
     def read_out(
         self, qubits: Sequence[int], letter: int, stabilizers: Iterable[PackedPauli]
@@ -285,9 +319,11 @@ class _Writer:
                 self._compare(stabilizer, _total(map(value.__getitem__, support)))
         return value
 
-    def circuit(self) -> QuantumCircuit:
-        width = 1 + max(qubit for op in self.ops for qubit in qubits_of(op))
+    def circuit(self, order: Sequence[int]) -> QuantumCircuit:
+        """With qubit i on node ``order[i]``, if there is a map."""
+        width = len(order) or 1 + max(qubit for op in self.ops for qubit in qubits_of(op))
+        ops = (relabel(op, (order or range(width)).__getitem__) for op in self.ops)
         registers = QuantumRegister(width, "q"), ClassicalRegister(self._clbits, CLASSICAL_REGISTER)
         circuit = QuantumCircuit(*registers, name="teleportation")
-        write_plainly(self.ops, circuit, fence=True)
+        write_plainly(ops, circuit, fence=True)
         return circuit
