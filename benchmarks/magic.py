@@ -5,23 +5,36 @@ from dataclasses import replace
 from itertools import pairwise
 
 import rustworkx as rx
-import stim
 
 from benchmarks.tables import Table
-from qiskit_ft_tailor import flagged_measurement, get_code, prepare_magic_state
+from qiskit_ft_tailor import get_code, prepare_magic_state
 from qiskit_ft_tailor.algebra.paulis import PackedPauli, X
 from qiskit_ft_tailor.codes import lattices
+from qiskit_ft_tailor.codes.stabilizer import operators_of
+from qiskit_ft_tailor.device.graph import Graph
 from qiskit_ft_tailor.gadgets.design.limits import limit_wiring
 from qiskit_ft_tailor.gadgets.design.solving import Instance, Reporter, to_stderr
 from qiskit_ft_tailor.gadgets.design.symbolic import edge_of
 from qiskit_ft_tailor.gadgets.design.tolerance import Rule
+from qiskit_ft_tailor.gadgets.design.trees import on_trees
 from qiskit_ft_tailor.gadgets.magic.floor_plan import FloorPlan, floor_plan, spanning_links
 from qiskit_ft_tailor.gadgets.magic.protocol import colour_problems
 from qiskit_ft_tailor.solvers.deadline import Deadline
 from qiskit_ft_tailor.solvers.sat import Formula
+from tests.gadgets.chip_checks import (
+    assert_plane_and_cubic,
+    faults_withstood,
+    is_on_map,
+    rounds_are_flagged,
+)
 from tests.gadgets.flag_checks import is_flagged, measures
+from tests.gadgets.magic_checks import Injector
+from tests.oracles import single_faults, two_qubit_gates
 
-TABLE = Table("magic", "circuits", "data + ancillas", "CNOT depths", "result", "time")
+TABLE = Table("magic", "circuits", "data + ancillas", "CNOT depths", "result", "CPU time")
+PROTOCOLS = Table(
+    "magic.protocols", "arguments", "data + ancillas", "CNOT depths", "whole state", "CPU time"
+)
 
 
 def colour_only(size, faults):
@@ -90,11 +103,11 @@ def check_in_stim(problem, schedule):
 
 
 def design(name, plan, problems, depths):
-    start = time.monotonic()
+    start = time.process_time()
     with Instance(problems, depths, Formula(), Reporter(to_stderr), exact=False) as instance:
         limit_wiring(*instance.circuits, degree=3, crossings=plan.crossings)
         outcome = instance.solve(Deadline(600))
-    taken = time.monotonic() - start
+    taken = time.process_time() - start
     graph = rx.PyGraph(multigraph=False)
     for problem, schedule in zip(problems, instance.found, strict=False):
         check_in_stim(problem, schedule)
@@ -108,7 +121,7 @@ def design(name, plan, problems, depths):
 def two_flags():
     """On the graph that the 1-flag circuits chose. Faces share no flag, so each is solved alone."""
     magic, (plan, (_, detection)) = prepare_magic_state(5), colour_only(5, 2)
-    edges, start = set(magic.coupling_map), time.monotonic()
+    edges, start = set(magic.coupling_map), time.process_time()
     for pauli, zone in zip(detection.measured, plan.zones, strict=True):
         near = {*zone, *pauli.support()[0]}
         own = [c for c in detection.choices if c.qubits in edges and near.issuperset(c.qubits)]
@@ -117,21 +130,56 @@ def two_flags():
             assert instance.solve(Deadline())
         check_in_stim(face, *instance.found)
     qubits = f"{detection.n} + {len(plan.points) - detection.n}"
-    yield "d = 5, 2-flag: ED", qubits, 8, "found", f"{time.monotonic() - start:.1f} s"
-    start = time.monotonic()
-    gadget = flagged_measurement("X" * 19, faults=2, coupling_map=magic.coupling_map, timeout=60)
-    arguments = gadget.circuit, [stim.PauliString("X" * 19)], gadget.parities
-    assert measures(*arguments) and is_flagged(*arguments, 2)
-    depth, taken = gadget.circuit.depth(lambda item: item.name == "cx"), time.monotonic() - start
-    yield "d = 5, 2-flag: H, routed", qubits, depth, "found", f"{taken:.1f} s"
+    return "d = 5, 2-flag: ED", qubits, 8, "found", f"{time.process_time() - start:.1f} s"
 
 
 def rows():
     yield design("d = 3: H, ED", *colour_only(3, 1), (6, 4))
     yield design("d = 5: H, ED", *colour_only(5, 1), (10, 6))
+    yield design("d = 7: H, ED", *colour_only(7, 1), (16, 7))
     yield design("d = 5: H, ED, merged X, merged Z", *with_merged_code(5), (14, 6, 9, 9))
-    yield from two_flags()
+    yield two_flags()
+
+
+def merged_depths(magic, code):
+    """The halves of a round of the merged code on this chip, each checked in Stim."""
+    graph = Graph.of(magic.coupling_map, code.n)
+    for is_x in (True, False):
+        half = [pauli for pauli in operators_of(code).stabilizers if bool(pauli.x) == is_x]
+        protocol = on_trees(graph, code.n, half, 1)
+        circuit = protocol.circuit(code.n, graph.size)
+        arguments = circuit, [pauli.to_stim(code.n) for pauli in half], protocol.parities
+        assert is_on_map(circuit, magic.coupling_map)
+        assert measures(*arguments) and is_flagged(*arguments, 1)
+        yield circuit.depth(lambda item: item.name == "cx")
+
+
+def protocol(distance, **options):
+    start = time.process_time()
+    magic = prepare_magic_state(distance, timeout=600, **options)
+    taken, code = time.process_time() - start, get_code("merged", distance=distance)
+    data = (code if options.get("merged") else magic.code).n
+    assert_plane_and_cubic(magic, data)
+    assert rounds_are_flagged(magic) and faults_withstood(magic, magic.checks) == [magic.faults]
+    if distance == 3:
+        injector = Injector(magic.circuit, magic.checks, magic.code)
+        assert injector.outcome()[0] > 1 - 1e-6
+        assert all(injector.outcome(fault)[1] < 1e-6 for fault in single_faults(magic.circuit))
+    depths = [*magic.depths, *(merged_depths(magic, code) if options.get("merged") else ())]
+    call = ", ".join([str(distance), *(f"{name}={value}" for name, value in options.items())])
+    qubits = f"{data} + {magic.circuit.num_qubits - data}"
+    whole = f"{two_qubit_gates(magic.circuit)} / {magic.circuit.depth(lambda i: i.name == 'cx')}"
+    return f"`{call}`", qubits, ", ".join(map(str, depths)), whole, f"{taken:.0f} s"
+
+
+def protocols():
+    yield protocol(3, merged=True)
+    yield protocol(5, merged=True)
+    yield protocol(5, merged=True, max_qubits=100)
+    yield protocol(5, faults=2)
+    yield protocol(7)
 
 
 if __name__ == "__main__":
     TABLE.show(rows())
+    PROTOCOLS.show(protocols())

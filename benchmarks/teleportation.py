@@ -3,12 +3,24 @@
 import numpy as np
 from ldpc import BpOsdDecoder
 from ldpc.ckt_noise import detector_error_model_to_check_matrices
+from qiskit.transpiler import CouplingMap
 
 from benchmarks.tables import Table
-from qiskit_ft_tailor import teleport_to_surface
+from qiskit_ft_tailor import prepare_magic_state, teleport_to_surface
+from tests.gadgets.chip_checks import fault_distance
+from tests.oracles import two_qubit_gates
 
 STRENGTHS = {0.00025: 400_000, 0.0005: 150_000, 0.001: 50_000}
 TABLE = Table("teleportation", "state", *(f"p = {p}" for p in STRENGTHS), "slope")
+MAPS = Table(
+    "teleportation.maps",
+    "map",
+    "CNOTs",
+    "CNOT depth",
+    "fault distance",
+    "acceptance",
+    "error, corrected",
+)
 
 
 def rates(circuit, shots):
@@ -27,6 +39,22 @@ def rates(circuit, shots):
     )
     quiet = ~events.any(axis=1)
     return (guesses[which] != flips).sum(), quiet.mean(), flips[quiet].sum()
+
+
+def on_maps(shots=20_000):
+    for name, coupling_map in {
+        "all-to-all": None,
+        "9x9 grid": CouplingMap.from_grid(9, 9),
+        "5x6 grid": CouplingMap.from_grid(5, 6),
+        "designed chip, 34 qubits": prepare_magic_state(3, merged=True).coupling_map,
+        "heavy-hex, 115 qubits": CouplingMap.from_heavy_hex(7),
+    }.items():
+        found = teleport_to_surface(3, coupling_map=coupling_map)
+        distance = min(fault_distance(found.to_stim(state, p=0.001)) for state in ("0", "+", "+i"))
+        wrong, acceptance, _ = rates(found.to_stim("+i", p=0.001), shots)
+        size = two_qubit_gates(found.circuit), found.circuit.depth(lambda item: item.name == "cx")
+        error = f"{wrong / shots:.1e} ± {wrong**0.5 / shots:.0e}"
+        yield name, *size, distance, f"{acceptance:.2f}", error
 
 
 def main():
@@ -54,3 +82,4 @@ def main():
 
 if __name__ == "__main__":
     main()
+    MAPS.show(on_maps())

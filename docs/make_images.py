@@ -6,7 +6,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
 from qiskit_ibm_runtime.fake_provider import FakeBoston
 
-from qiskit_ft_tailor import draw_on_map, generate_ft_pass_manager
+from qiskit_ft_tailor import draw_on_map, generate_ft_pass_manager, prepare_magic_state
 
 
 def code_on_map():
@@ -21,4 +21,6 @@ def code_on_map():
 
 
 if __name__ == "__main__":
-    code_on_map().savefig(Path(__file__).parent / "images" / "code_on_map.png", dpi=120)
+    images = Path(__file__).parent / "images"
+    code_on_map().savefig(images / "code_on_map.png", dpi=120)
+    prepare_magic_state(3, merged=True).draw().savefig(images / "chip.png", dpi=80)

@@ -10,7 +10,7 @@ from qiskit import QuantumCircuit
 
 from tests.gadgets.checks import operators
 from tests.gadgets.flag_checks import as_int, fault_effects, is_flagged, measures
-from tests.oracles import listing, parity, stim_of
+from tests.oracles import listing, stim_of
 
 
 def is_on_map(circuit, coupling_map):
@@ -70,8 +70,8 @@ def with_plus_for_h(circuit):
     return twin
 
 
-def faults_withstood(magic, checks=None):
-    """0, 1 or 2: no s faults up to this leave the |+> twin with an accepted error above weight s."""
+def faults_withstood(magic, *selections):
+    """For each list of checks: 0, 1 or 2 faults, up to which the |+> twin keeps the flag rule."""
     n, twin = magic.code.n, with_plus_for_h(magic.circuit)
     kept = [*operators(magic.code)[0], stim.PauliString("X" * n)]
     simulator = stim.TableauSimulator()
@@ -82,14 +82,18 @@ def faults_withstood(magic, checks=None):
     def syndrome(x, z):
         return as_int(((x | z << n) & row).bit_count() & 1 for row in rows)
 
-    alike = defaultdict(set)
-    for bits, x, z in fault_effects(twin, n):
-        tripped = as_int(parity(bits, check) for check in checks or magic.checks)
-        alike[tripped].add(syndrome(x, z))
+    effects = [(bits, syndrome(x, z)) for bits, x, z in fault_effects(twin, n)]
     one = {syndrome(x << q, z << q) for q in range(n) for x in (0, 1) for z in (0, 1)}
     two = {a ^ b for a in one for b in one}
-    pairs = (pair for errors in alike.values() for pair in combinations(errors, 2))
-    return 0 if not alike[0] <= one else 1 + all(a ^ b in two for a, b in pairs)
+
+    def withstood(checks):
+        masks, alike = [sum(1 << clbit for clbit in check) for check in checks], defaultdict(set)
+        for bits, error in effects:
+            alike[as_int((bits & mask).bit_count() & 1 for mask in masks)].add(error)
+        pairs = (pair for errors in alike.values() for pair in combinations(errors, 2))
+        return 1 + all(a ^ b in two for a, b in pairs) if alike[0] <= one else 0
+
+    return list(map(withstood, selections))
 
 
 def fault_distance(circuit):

@@ -1,62 +1,54 @@
 """The |H> protocol: its graph, its state, and every single fault."""
 
 from functools import cache
-from itertools import combinations
 
 import numpy as np
 import pytest
-import rustworkx as rx
 import stim
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import partial_trace
 from qiskit_aer import AerSimulator
 
 from qiskit_ft_tailor import prepare_magic_state
-from tests.gadgets.checks import operators
-from tests.gadgets.flag_checks import is_flagged, measures
+from tests.gadgets.chip_checks import (
+    assert_plane_and_cubic,
+    faults_withstood,
+    rounds_are_flagged,
+    stages,
+)
+from tests.gadgets.flag_checks import is_flagged
 from tests.gadgets.magic_checks import H_STATE, Injector, correctable_states
-from tests.oracles import listing, parity, single_faults
-
-designed = cache(prepare_magic_state)
+from tests.oracles import parity, single_faults
 
 
-@pytest.mark.parametrize(("distance", "ancillas", "depths"), [(3, 10, (6, 4)), (5, 46, (14, 6))])
+@cache
+def designed(distance):
+    """At distance 5 it is for two faults, and there is little time to drop gates."""
+    return prepare_magic_state(distance, faults=distance // 2, timeout=60 if distance == 3 else 3)
+
+
+@pytest.mark.parametrize(("distance", "ancillas", "depths"), [(3, 10, (6, 4)), (5, 46, (39, 16))])
 def test_the_graph_is_planar_and_of_degree_three(distance, ancillas, depths):
     magic = designed(distance)
-    graph = magic.coupling_map.graph.to_undirected(multigraph=False)
-    assert rx.is_planar(graph) and max(map(graph.degree, graph.node_indices())) == 3
+    assert_plane_and_cubic(magic, magic.code.n)
     assert magic.circuit.num_qubits - magic.code.n <= ancillas
     assert all(ours <= most for ours, most in zip(magic.depths, depths, strict=True))
-    pairs = {qubits for _, _, qubits, _ in listing(magic.circuit) if len(qubits) == 2}
-    assert pairs <= set(magic.coupling_map) and all(max(pair) >= magic.code.n for pair in pairs)
-
-    def side(a, b, c):
-        return np.sign(np.linalg.det([[*magic.coordinates[node], 1] for node in (a, b, c)]))
-
-    for (a, b), (c, d) in combinations(graph.edge_list(), 2):
-        if len({a, b, c, d}) == 4:
-            assert side(a, b, c) == side(a, b, d) or side(c, d, a) == side(c, d, b)
-
-
-def stages(magic):
-    """The measurement of H without its eighth turns, and what follows, as circuits and checks."""
-    items, n = listing(magic.circuit), magic.code.n
-    turns = [i for i, item in enumerate(items) if item[1].name == "ry"]
-    for part in (items[turns[n] + 1 : turns[n + 1]], items[turns[-1] + 1 :]):
-        own = [clbits[0] for *_, clbits in part if clbits]
-        circuit = type(magic.circuit)(magic.circuit.num_qubits, len(own))
-        for _, operation, qubits, clbits in part:
-            circuit.append(operation, qubits, list(map(own.index, clbits)))
-        yield circuit, [list(map(own.index, check)) for check in magic.checks if check[0] in own]
+    layers = [circuit.depth(lambda item: item.name == "cx") for circuit, _ in stages(magic)]
+    assert layers[0] <= 14 and layers[1] <= 2 * 6 and layers[-2] == magic.depths[0]
 
 
 @pytest.mark.parametrize("distance", [3, 5])
-def test_stim_finds_both_circuits_right_and_one_flag(distance):
-    magic = designed(distance)
-    everywhere, stabilizers = [stim.PauliString("X" * magic.code.n)], operators(magic.code)[0]
-    for (circuit, checks), paulis in zip(stages(magic), (everywhere, stabilizers), strict=True):
-        assert measures(circuit, paulis, checks[: len(paulis)])
-        assert is_flagged(circuit, paulis, checks[: len(paulis)], 1)
+def test_stim_finds_every_round_right_and_flagged(distance):
+    assert rounds_are_flagged(designed(distance))
+
+
+def test_two_rounds_withstand_two_faults_and_one_does_not():
+    magic = designed(5)
+    *_, (hadamard, _), (detection, _) = stages(magic)
+    first = magic.circuit.num_clbits - hadamard.num_clbits - detection.num_clbits
+    # Without the checks of the first round, one fault can hide another in the injection.
+    second = [check for check in magic.checks if check[0] >= first]
+    assert faults_withstood(magic, magic.checks, second) == [2, 1]
 
 
 def test_the_flag_oracle_reduces_by_the_whole_group():
@@ -95,11 +87,18 @@ def test_injection_finds_the_faults_that_a_missing_check_lets_through():
     # Without the result of H, and without the flags.
     for checks in (magic.checks[1:], magic.checks[:7]):
         injector = Injector(magic.circuit, checks, magic.code)
-        assert any(injector.outcome(fault)[1] > 0.01 for fault in single_faults(magic.circuit))
+        faults = single_faults(magic.circuit)[::7]
+        assert any(injector.outcome(fault)[1] > 0.01 for fault in faults)
 
 
 def test_bad_requests():
-    with pytest.raises(ValueError, match="3 or 5"):
+    with pytest.raises(ValueError, match="3, 5 or 7"):
         prepare_magic_state(4)
+    with pytest.raises(ValueError, match="faults at distance 3 must be"):
+        prepare_magic_state(3, faults=2)
+    with pytest.raises(ValueError, match="Give both"):
+        prepare_magic_state(3, max_qubits=40)
+    with pytest.raises(ValueError, match="32 or more"):
+        prepare_magic_state(3, merged=True, max_qubits=31)
     with pytest.raises(TimeoutError, match="longer timeout"):
         prepare_magic_state(5, timeout=0)

@@ -19,6 +19,7 @@ from qiskit_ft_tailor import (
     syndrome_round,
 )
 from tests.gadgets.checks import as_stim, operators
+from tests.gadgets.chip_checks import is_on_map
 from tests.gadgets.flag_checks import (
     fault_effects,
     is_flagged,
@@ -37,9 +38,7 @@ def check(gadget, label, faults, coupling_map=None):
 
 
 def assert_on_map(circuit, coupling_map):
-    if coupling_map is not None:
-        pairs = {frozenset(qubits) for _, _, qubits, _ in listing(circuit) if len(qubits) == 2}
-        assert pairs <= set(map(frozenset, coupling_map))
+    assert coupling_map is None or is_on_map(circuit, coupling_map)
 
 
 @pytest.mark.parametrize(
@@ -84,6 +83,20 @@ def test_any_map(name, label):
 def test_two_flags_on_a_grid_whose_corner_holds_the_data():
     gadget = flagged_measurement("X" * 6, faults=2, coupling_map=MAPS["grid"], timeout=0.5)
     check(gadget, "X" * 6, 2, MAPS["grid"])
+
+
+def test_checks_along_a_tree_make_packed_data_cheap():
+    grid = CouplingMap.from_grid(5, 5)
+    gadget = flagged_measurement("Z" * 8, faults=2, coupling_map=grid, timeout=0)
+    assert gadget.two_qubit_gates <= 40 and not gadget.optimal
+    check(gadget, "Z" * 8, 2, grid)
+
+
+def test_a_pocket_with_no_room_for_a_flag_is_passed_over():
+    pocket, outside = [(q, 4) for q in range(4)], [(0, 5), (1, 5), (5, 6), (2, 6), (3, 6)]
+    gadget = flagged_measurement("XXXX", coupling_map=pocket + outside, timeout=0)
+    assert gadget.two_qubit_gates == 6
+    check(gadget, "XXXX", 1, outside)
 
 
 def test_the_solver_beats_the_construction():

@@ -7,6 +7,7 @@ from qiskit_aer import AerSimulator
 
 from qiskit_ft_tailor import certify, decode, get_code, prepare_state, teleport_to_surface
 from tests.gadgets.checks import operators
+from tests.gadgets.chip_checks import fault_distance
 from tests.oracles import measurement_order, stim_first_order, stim_of, undetected_rate
 
 STATES = ["0", "1", "+", "-", "+i", "-i"]
@@ -44,16 +45,6 @@ def test_the_qiskit_circuit_is_the_identity_up_to_its_frame(share_ancillas):
     assert not arrives(x * stim.PauliString(f"X{width}"), ())
     for pauli, sign in zip(operators(get_code("surface"))[0], found.signs, strict=True):
         assert arrives(stim.PauliString(7) + pauli, sign)
-
-
-def fault_distance(circuit):
-    return len(
-        circuit.search_for_undetectable_logical_errors(
-            dont_explore_detection_event_sets_with_size_above=4,
-            dont_explore_edges_with_degree_above=6,
-            dont_explore_edges_increasing_symptom_degree=False,
-        )
-    )
 
 
 @pytest.mark.parametrize("state", ["0", "+", "+i"])
