@@ -1,6 +1,5 @@
 """The magic state and its teleportation, with every gate on an edge of one chip."""
 
-from dataclasses import replace
 from functools import cache
 
 import pytest
@@ -24,7 +23,7 @@ from tests.gadgets.chip_checks import (
     rounds_are_flagged,
     with_plus_for_h,
 )
-from tests.oracles import listing, parity, stim_first_order, two_qubit_gates
+from tests.oracles import parity, stim_first_order, two_qubit_gates
 
 GRID = CouplingMap.from_grid(9, 9)
 
@@ -108,10 +107,7 @@ def test_a_prepared_state_is_routed_and_stays_fault_tolerant():
     counts = AerSimulator(method="stabilizer").run(physical, shots=8).result().get_counts()
     assert decode(physical, counts).counts == {"0": 8}
     assert certify(physical).is_fault_tolerant and stim_first_order(physical) == 0
-    unverified = replace(source, circuit=source.circuit.copy_empty_like())
-    for _, operation, qubits, _ in listing(source.circuit):
-        if max(qubits) < 7:
-            unverified.circuit.append(operation, qubits)
+    unverified = prepare_state(get_code("color_666", distance=3), "0", faults=0, timeout=0)
     assert stim_first_order(teleport_to_surface(source=unverified, **options).circuit) > 0
 
 
