@@ -6,6 +6,7 @@ import random
 import time
 from pathlib import Path
 
+import numpy as np
 from qiskit import qpy
 
 from benchmarks.tables import Table
@@ -31,7 +32,22 @@ TABLE = Table(
 )
 
 
+def doubled_five_qubit():
+    """[[20,2,6]]: the five-qubit code's symplectic double, with qubits i and i + 5 in [[4,2,2]]."""
+    outer, inner = get_code("five_qubit").stabilizers, get_code("iceberg", n=4)
+    matrices = []
+    for first, second, logicals in (
+        (outer.x, outer.z, inner.logical_x.x),
+        (outer.z, outer.x, inner.logical_z.z),
+    ):
+        lifted = np.kron(first, logicals[0]) ^ np.kron(second, logicals[1])
+        matrices.append(np.vstack([np.kron(np.eye(5), np.ones(4)), lifted]))
+    return CSSCode(*matrices)
+
+
 def named(key):
+    if key == "doubled_20":
+        return doubled_five_qubit()
     name, size = CODES[key]
     return get_code(name, **size)
 

@@ -166,6 +166,32 @@ def _hypergraph_product(h1: ArrayLike, h2: ArrayLike | None = None) -> CSSCode:
     return CSSCode(hx, hz)
 
 
+def _bivariate_bicycle(
+    orders: tuple[int, int] = (12, 6),
+    a: ArrayLike = ((3, 0), (0, 1), (0, 2)),
+    b: ArrayLike = ((0, 3), (1, 0), (2, 0)),
+) -> CSSCode:
+    """X checks [A | B] and Z checks [B^T | A^T], where (i, j) in ``a`` adds x^i y^j to A.
+
+    x and y are commuting cyclic shifts of the two ``orders``. The defaults give [[144,12,12]].
+    """
+    if np.shape(orders) != (2,):
+        raise ValueError(f"orders must be two whole numbers, those of x and y, not {orders!r}.")
+    rows, columns = (_size("order", order, 1) for order in orders)
+    size = check_size(2 * rows * columns) // 2
+    identity, blocks = np.eye(size, dtype=int).reshape(size, rows, columns), []
+    for name, given in (("a", a), ("b", b)):
+        terms = np.asarray(given, dtype=object)
+        if terms.shape[1:] != (2,) or not all(isinstance(i, Integral) for i in terms.flat):
+            raise ValueError(f"{name} must list pairs (i, j) of whole exponents, not {given!r}.")
+        shifts = {(i % rows, j % columns) for i, j in terms}
+        if not shifts or len(shifts) < len(terms):
+            raise ValueError(f"{name} needs terms that differ modulo the orders, not {given!r}.")
+        shifted = [np.roll(identity, shift, axis=(1, 2)) for shift in shifts]
+        blocks.append(np.sum(shifted, axis=0).reshape(size, size))
+    return CSSCode(np.hstack(blocks), np.hstack([block.T for block in reversed(blocks)]))
+
+
 FAMILIES: dict[str, Callable[..., StabilizerCode]] = {
     "iceberg": _iceberg,
     "five_qubit": _five_qubit,
@@ -181,6 +207,7 @@ FAMILIES: dict[str, Callable[..., StabilizerCode]] = {
     "cube": _cube,
     "tesseract": _tesseract,
     "golay": _golay,
+    "bivariate_bicycle": _bivariate_bicycle,
     "hypergraph_product": _hypergraph_product,
     "concatenated": _concatenated,
 }

@@ -4,6 +4,9 @@ Each restricted matching is lifted by a second matching, whose edges are the qub
 likeliest of the three lifts is kept. A qubit with a Z error has an even chance of an X error too,
 so each type's correction is a *hint* for the other's. Matching twice in this way is the
 *concatenated* decoder of the color-code-stim package.
+
+All three lifts can miss a light error. So where the best is heavy enough to differ from one by a
+logical operator, an exact search for a light error gives a fourth candidate.
 """
 
 import math
@@ -14,10 +17,13 @@ import numpy as np
 import stim
 
 from qiskit_ft_tailor.codes.merged import MergedCode
+from qiskit_ft_tailor.decoding.bounded import BoundedSearch
 from qiskit_ft_tailor.decoding.restricted import Bits, SyndromeGraph
 
 #: The chance of an error on a hinted qubit. It is below a half, as the hint itself may be wrong.
 _TRUST = 1 / 3
+#: The heaviest error that the exact search looks for. Its work grows exponentially with this.
+_RADIUS = 5
 
 
 class _HintedMatching:
@@ -49,7 +55,9 @@ class _HintedMatching:
 
 
 class _Side:
-    def __init__(self, graph: SyndromeGraph, matching: Any, p: float) -> None:
+    def __init__(self, graph: SyndromeGraph, matching: Any, p: float, distance: int) -> None:
+        radius = min(_RADIUS, (distance - 1) // 2)
+        self._search, self._doubtful = BoundedSearch(graph.checks, radius), distance - radius
         self._rows, self._n = graph.rows, len(graph.ends)
         self._costs = math.log(1.5 / p - 1), math.log(1 / _TRUST - 1)
         links: dict[Hashable, int] = {}
@@ -73,14 +81,24 @@ class _Side:
         marked = syndromes[:, self._rows]
         paths = self._restricted.decode(marked[:, self._copies], hints)
         options = self._lifts.decode(np.hstack([marked, paths]), hints).reshape(-1, 3, self._n)
-        costs = np.einsum("scq,sq->sc", options, np.take(self._costs, hints))
-        return np.asarray(options[np.arange(len(options)), costs.argmin(axis=1)])
+        prices = np.take(self._costs, hints)
+        costs = np.einsum("scq,sq->sc", options, prices)
+        best: Bits = options[np.arange(len(options)), costs.argmin(axis=1)]
+        doubtful = np.flatnonzero(best.sum(axis=1) >= self._doubtful)
+        solved, errors = self._search.lightest(marked[doubtful])
+        shots = doubtful[solved]
+        is_likelier = (errors * prices[shots]).sum(axis=1) < costs[shots].min(axis=1)
+        best[shots[is_likelier]] = errors[is_likelier]
+        return best
 
 
 class CorrelatedDecoder:
     def __init__(self, code: MergedCode, matching: Any, p: float) -> None:
         self._n = code.n
-        self._x, self._z = (_Side(SyndromeGraph(code, is_x), matching, p) for is_x in (False, True))
+        self._x, self._z = (
+            _Side(SyndromeGraph(code, is_x), matching, p, code.size * (1 + is_x))
+            for is_x in (False, True)
+        )
 
     def correct(self, syndromes: Bits) -> Bits:
         z = self._z.correct(syndromes, np.zeros((len(syndromes), self._n), dtype=np.uint8))

@@ -21,7 +21,7 @@ from qiskit_ft_tailor.faults.noise import Noise
 from qiskit_ft_tailor.faults.sweep import Claim, SiteFault, error_sweep
 
 #: The most qubits of a code, for each number of faults.
-MAX_QUBITS = (400, 200, 100, 50)
+MAX_QUBITS = (400, 200, 150, 50)
 
 
 @dataclass(frozen=True)

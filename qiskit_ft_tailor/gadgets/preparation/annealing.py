@@ -28,7 +28,6 @@ _PERIOD, _SHUFFLE = 300, 40
 #: The chances of mirroring a gate, adding a check, and removing one. Other steps are trades.
 _MIRROR, _ADD, _REMOVE = 0.03, 0.004, 0.026
 _RELOCATE = 0.05
-_PROPOSALS = 6
 
 
 def size_of(network: Network, objective: str) -> tuple[int, int]:
@@ -128,10 +127,8 @@ class _Walk:
             self.price = min(self.price / 0.9, _PRICES[1] if judge.t else 2 * _PRICES[0])
         else:
             self.price = max(self.price / 1.05, _PRICES[0] / (8 if self.placement else 1))
-        # Catching one harmful fault makes harmful pairs, so a walk can settle for leaving it.
-        is_stuck = any(len(next(judge.harmful(self.network, side), ())) == 1 for side in SIDES)
-        change = 1.1 if is_stuck and not self.was_tolerant else 1 / 1.1
-        judge.urgency = min(max(judge.urgency * change, Judge.LEAST_URGENCY), 40)
+        is_stuck = any(judge.fails_at_one_fault(self.network, side) for side in SIDES)
+        judge.adapt_urgency(is_stuck and not self.was_tolerant)
         self.badness = [judge.badness(self.network, side) for side in SIDES]
         self.was_tolerant = False
 
@@ -139,7 +136,7 @@ class _Walk:
         if not any(self.badness):
             return None
         (side,) = self.rng.choices(SIDES, self.badness)
-        proposals = propose_checks(self.judge, self.network, side, self.rng, _PROPOSALS)
+        proposals = propose_checks(self.judge, self.network, side, self.rng)
         if self.placement:
             wire = self.network.with_ancilla(side)[1]
             proposals = [self.placement.relocated(new, wire, self.rng, 12) for new in proposals]

@@ -16,6 +16,7 @@ from qiskit_ft_tailor.gadgets.preparation.network import Judge, Network, directe
 
 #: How many harmful sets are looked at, and how many bases and seeds candidates come from.
 _SETS, _ROUNDS, _SEEDS = 400, 4, 10
+_PROPOSALS = 6
 
 
 class _Tap(NamedTuple):
@@ -33,10 +34,8 @@ class _Tap(NamedTuple):
     splits: int
 
 
-def propose_checks(
-    judge: Judge, network: Network, side: int, rng: random.Random, count: int
-) -> list[Network]:
-    """Up to ``count`` networks with one more check, those that catch most for their gates first."""
+def propose_checks(judge: Judge, network: Network, side: int, rng: random.Random) -> list[Network]:
+    """A few networks with one more check, those that catch most for their gates first."""
     taps = _taps(judge, network, side, rng)
     by_value: dict[int, list[_Tap]] = defaultdict(list)
     for tap in taps:
@@ -47,7 +46,9 @@ def propose_checks(
         chosen = _polished([rng.choice(by_value[value]) for value in values], by_value)
         if caught := _caught(*_joint(chosen)):
             scored.append((caught / (len(chosen) + 1), draw, chosen))
-    return [_with_check(network, side, best, rng) for _, _, best in heapq.nlargest(count, scored)]
+    return [
+        _with_check(network, side, best, rng) for _, _, best in heapq.nlargest(_PROPOSALS, scored)
+    ]
 
 
 def _zero_sums(seeds: list[int], values: list[int], rng: random.Random) -> Iterator[list[int]]:

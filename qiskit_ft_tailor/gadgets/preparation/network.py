@@ -144,13 +144,24 @@ class Judge:
     def harmful(self, network: Network, side: int) -> Iterator[tuple[int, ...]]:
         return harmful_sets(self.faults(network, side)[0], self.shifts[side], self._allowed[side])
 
+    def fails_at_one_fault(self, network: Network, side: int) -> bool:
+        return len(next(self.harmful(network, side), ())) == 1
+
+    def adapt_urgency(self, is_stuck: bool) -> None:
+        """Catching one harmful fault makes harmful pairs, so a walk can settle for leaving it."""
+        change = 1.1 if is_stuck else 1 / 1.1
+        self.urgency = min(max(self.urgency * change, self.LEAST_URGENCY), 40)
+
     def severity(self, side: int, faults: Sequence[int]) -> int:
         """Roughly how many sets of t faults a harmful set stands for."""
         if len(faults) == self.t:
             return 1
         error = faults[0] if len(faults) == 1 else faults[0] ^ faults[1]
-        excess = self.weights[side].get(error, self.t + 1) - len(faults)
-        return int(self.urgency ** (self.t - len(faults))) << (excess - 1)
+        return self.severity_of(len(faults), self.weights[side].get(error, self.t + 1))
+
+    def severity_of(self, size: int, weight: int) -> int:
+        """The same, from the number of faults and their error's weight, up to t + 1."""
+        return int(self.urgency ** (self.t - size)) << (weight - size - 1)
 
     def badness(self, network: Network, side: int, limit: float = float("inf")) -> int:
         """The total severity of the harmful sets. Counting stops once it is over the limit."""

@@ -37,6 +37,10 @@ _ENCODERS = 20
 _PROOF_SLACK = 5
 #: The walks of a short search for each number of faults, and their patience in steps.
 _SHORT_WALKS, _SHORT_PATIENCE = (1, 2, 1, 0), 4000
+#: The compiled walk is for searches of at least these seconds, which leave time to compile it.
+_COMPILED_SECONDS = 15
+#: How many times more patient it is, and how far past the first circuit's gates it may grow.
+_COMPILED_PATIENCE, _MOST_GROWTH = 15, 1.15
 
 
 def prepare_state(
@@ -111,7 +115,9 @@ def prepare_state(
         search.deadline = Deadline(
             max(0.0, deadline.remaining - 2 * (deadline.elapsed - started) - 0.05)
         )
-        walks = partial(_walks, target, t, objective)
+        if t > 1 and objective == "gates" and (timeout is None or timeout >= _COMPILED_SECONDS):
+            search.use_compiled()
+        walks = partial(_walks, target, t, objective, search.is_compiled)
         others = Portfolio(executor, walks, search.keep, search.deadline, seed)
         with deadline.interruptible(), others:
             proved = search.run(timeout is None, others) if t else search.run_encoder()
@@ -128,8 +134,12 @@ def repeatable_preparation(code: CodeOperators, state: str, faults: int) -> Gadg
     return preparation_gadget(code, state, target, circuit, faults, False)
 
 
-def _walks(target: CSSState, t: int, objective: str, seed: str, deadline: Deadline) -> Network:
+def _walks(
+    target: CSSState, t: int, objective: str, is_compiled: bool, seed: str, deadline: Deadline
+) -> Network:
     search = _Search(target, t, objective, random.Random(seed), deadline, None)
+    if is_compiled:
+        search.use_compiled()
     while not deadline.passed:
         search.walk(deadline)
     return search.best
@@ -149,7 +159,17 @@ class _Search:
         self.judge = Judge(target, t)
         self.deadline, self._clock, self._progress = deadline, deadline, progress
         self.best = flags_at_origin(target, t, rng)
+        self.is_compiled, self._is_lost = False, False
+        self._most = int(_MOST_GROWTH * len(self.best.gates)) + 2 * target.n
         self._report()
+
+    def use_compiled(self) -> None:
+        """Walk in compiled code, if Numba is installed."""
+        try:
+            from qiskit_ft_tailor.gadgets.preparation.compiled.stride import fits
+        except ImportError:
+            return
+        self.is_compiled = fits(self.best)
 
     def _report(self) -> None:
         if self._progress is not None:
@@ -171,9 +191,19 @@ class _Search:
         return min(found, key=self._size)
 
     def walk(self, deadline: Deadline, patience: int = 0) -> None:
-        start = self._encoder(deadline.share(0.1))
+        """Anneal from an encoder, or from the best so far if the last walk found nothing."""
         patience = patience or PATIENCE[self.judge.t] * self.target.n
-        for network in anneal(self.judge, start, self.objective, self.rng, deadline, patience):
+        start = self.best if self._is_lost else self._encoder(deadline.share(0.1))
+        if self.is_compiled:
+            from qiskit_ft_tailor.gadgets.preparation.compiled.walk import anneal_compiled
+
+            patience *= _COMPILED_PATIENCE
+            found = anneal_compiled(self.judge, start, self.rng, deadline, patience, self._most)
+        else:
+            found = anneal(self.judge, start, self.objective, self.rng, deadline, patience)
+        self._is_lost = True
+        for network in found:
+            self._is_lost = False
             self.keep(network)
 
     def run(self, stop_when_idle: bool, others: Portfolio[Network]) -> bool:

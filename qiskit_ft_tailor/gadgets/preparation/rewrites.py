@@ -6,7 +6,7 @@ from collections import defaultdict
 from qiskit_ft_tailor.gadgets.preparation.network import Network, Stretch, directed, stretches
 
 #: How many gates into one wire are taken out, and how many put in.
-_TRADES = ((1, 1),) * 10 + ((2, 2),) * 3 + ((2, 1),) * 2 + ((1, 2), (3, 2))
+TRADES = ((1, 1),) * 10 + ((2, 2),) * 3 + ((2, 1),) * 2 + ((1, 2), (3, 2))
 
 
 class Rewriter:
@@ -48,7 +48,7 @@ class Rewriter:
                     last = i
                     break
                 run.append(i)
-        taken, given = _TRADES[int(draw() * len(_TRADES))]
+        taken, given = TRADES[int(draw() * len(TRADES))]
         if taken - 1 > len(run):
             return None
         removed = [chosen, *self._rng.sample(run, taken - 1)] if taken > 1 else [chosen]

@@ -1,0 +1,1 @@
+"""The annealer's inner loop for Numba. Importing any module here needs the ``fast`` extra."""
