@@ -19,7 +19,15 @@ DRAWN = {
     "preparation_noise": "preparation",
     "merged": "merged",
 }
-SHARED = {"__init__", "__main__", "calibrated", "circuits", "molecules", "tables"}
+SHARED = {
+    "__init__",
+    "__main__",
+    "calibrated",
+    "circuits",
+    "molecules",
+    "preparation_sampling",
+    "tables",
+}
 NAMES = sorted({path.stem for path in Path(__file__).parent.glob("*.py")} - SHARED)
 
 

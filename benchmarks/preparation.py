@@ -9,11 +9,13 @@ from pathlib import Path
 import numpy as np
 from qiskit import qpy
 
+from benchmarks.preparation_sampling import Sampler
 from benchmarks.tables import Table
 from qiskit_ft_tailor import CSSCode, get_code, prepare_state
 from tests.gadgets.strict import fewest_harmful_faults, prepares
 
-SECONDS = {1: 20, 2: 60, 3: 600}
+SECONDS = {1: 20, 2: 60, 3: 60}
+#: The codes whose check matrices are also in the published table.
 CODES = {
     "steane": ("steane", {}),
     "shor": ("shor", {}),
@@ -27,6 +29,19 @@ CODES = {
     "golay": ("golay", {}),
     "color_31": ("color_488", {"distance": 7}),
 }
+OTHERS = {"surface_7": ("surface", {"distance": 7}), "bicycle_144": ("bivariate_bicycle", {})}
+#: The faults, the seconds, the noise and the most shots for a code that is too large for the usual.
+LARGE = {"bicycle_144": (2, 600, 0.001, 2_000_000)}
+NOISE, SHOTS, ERRORS = 0.004, 40_000_000, 300
+QUALITY = Table(
+    "preparation.quality",
+    "code",
+    "p",
+    "logical error, first",
+    "found",
+    "acceptance, first",
+    "found",
+)
 TABLE = Table(
     "preparation", "code", "t", "first circuit", "CNOTs", "ancillas", "found after", "ended after"
 )
@@ -48,13 +63,13 @@ def doubled_five_qubit():
 def named(key):
     if key == "doubled_20":
         return doubled_five_qubit()
-    name, size = CODES[key]
+    name, size = (CODES | OTHERS)[key]
     return get_code(name, **size)
 
 
 def shuffled(key, seed, table=None):
     """The code with its qubits in a random order, from its definition or from a JSON table."""
-    if table is None:
+    if table is None or key not in CODES:
         checks = named(key).stabilizers
         hx, hz = (part[part.any(axis=1)] for part in (checks.x, checks.z))
     else:
@@ -64,14 +79,30 @@ def shuffled(key, seed, table=None):
     return CSSCode(*([[row[q] for q in order] for row in matrix] for matrix in (hx, hz)))
 
 
-def row(key, args):
+def quality(code, circuits, p, shots):
+    """Each circuit's logical error, and then each one's acceptance."""
+    sampler = Sampler(code, ERRORS, shots)
+    counts = [sampler.sample(circuit, p) for circuit in circuits]
+    rates = [
+        f"{errors / kept:.1e} ± {errors**-0.5:.0%}" if errors else f"under {3 / kept:.0e}"
+        for errors, kept, _ in counts
+    ]
+    return *rates, *(f"{kept / total:.2f}" for _, kept, total in counts)
+
+
+def row(key, args, qualities):
     code = shuffled(key, args.seed, args.table)
-    t = max(1, (code.distance - 1) // 2)
-    origin = prepare_state(code, method="origin_flags").two_qubit_gates
+    if key in LARGE:
+        t, seconds, p, shots = LARGE[key]
+    else:
+        t = max(1, (code.distance - 1) // 2)
+        seconds, p, shots = SECONDS[t], NOISE, SHOTS
+    origin = prepare_state(code, faults=t, method="origin_flags", seed=args.seed)
     history, start = [], time.perf_counter()
     gadget = prepare_state(
         code,
-        timeout=SECONDS[t] * args.scale,
+        faults=t,
+        timeout=seconds * args.scale,
         executor=1,
         seed=args.seed,
         progress=lambda *r: history.append(r),
@@ -80,25 +111,33 @@ def row(key, args):
     circuit = gadget.circuit
     if not prepares(code, circuit) or fewest_harmful_faults(code, circuit, t):
         raise SystemExit(f"{key}: Stim disagrees")
+    qualities.append((key, p, *quality(code, (origin.circuit, circuit), p, shots)))
     if args.save:
         with (args.save / f"{key}.qpy").open("wb") as file:
             circuit.metadata = {"stabilizers": code.stabilizers.to_labels()}
             qpy.dump(circuit, file)
     reached = next(seconds for gates, _, seconds in history if gates == gadget.two_qubit_gates)
     proved = " (optimal)" if gadget.optimal else ""
-    cells = (key, t, f"{origin} ({history[0][2]:.1f} s)", f"{gadget.two_qubit_gates}{proved}")
+    cells = (
+        key,
+        t,
+        f"{origin.two_qubit_gates} ({history[0][2]:.1f} s)",
+        f"{gadget.two_qubit_gates}{proved}",
+    )
     return (*cells, circuit.num_qubits - code.n, f"{reached:.1f} s", f"{total:.1f} s")
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("codes", nargs="*", default=list(CODES))
+    parser.add_argument("codes", nargs="*", default=[*CODES, "doubled_20", *OTHERS])
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--scale", type=float, default=1, help="of the 20, 60 and 600 seconds")
+    parser.add_argument("--scale", type=float, default=1, help="of the seconds allowed")
     parser.add_argument("--table", type=Path, help="a JSON file with each code's hx and hz")
     parser.add_argument("--save", type=Path, help="a folder for the circuits")
     args = parser.parse_args()
-    TABLE.show(row(key, args) for key in args.codes)
+    qualities = []
+    TABLE.show(row(key, args, qualities) for key in args.codes)
+    QUALITY.show(qualities)
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from qiskit_ft_tailor.gadgets.preparation.compiled.ledger import SLOTS, compiled
+from qiskit_ft_tailor.gadgets.preparation.compiled.ledger import SLOTS, Ledger, compiled
 from qiskit_ft_tailor.gadgets.preparation.rewrites import TRADES
 
 DRAFT = np.dtype([("count", "i8"), ("gates", "i8", SLOTS), ("starts", "i8", SLOTS)], align=True)
@@ -57,7 +57,7 @@ def uniform(bench: Bench) -> float:
 
 
 @compiled
-def _below(bench: Bench, bound: int) -> int:
+def below(bench: Bench, bound: int) -> int:
     return int(uniform(bench) * bound)
 
 
@@ -111,11 +111,11 @@ def _survey(bench: Bench, draft: Draft, side: int, first: int, last: int) -> Non
         bench.open[wire] = bench.wire[wire] = wire
         bench.first[wire], bench.last[wire], bench.value[wire] = first, last, now[wire]
     for step in range(last - first):
-        i, at = np.uint64(first + step), np.uint64(bench.wires + step)
-        sink, added = wire_of(gates[i], 1 - side), now[wire_of(gates[i], side)]
-        bench.added[i] = added
+        gap, at = np.uint64(first + step), np.uint64(bench.wires + step)
+        sink, added = wire_of(gates[gap], 1 - side), now[wire_of(gates[gap], side)]
+        bench.added[gap] = added
         now[sink] ^= added
-        bench.last[bench.open[sink]], bench.open[sink] = i, at
+        bench.last[bench.open[sink]], bench.open[sink] = gap, at
         bench.wire[at], bench.value[at] = sink, now[sink]
         bench.first[at], bench.last[at] = first + step + 1, last
     bench.stretches = bench.wires + last - first
@@ -142,11 +142,11 @@ def _choose(bench: Bench, sink: int, total: int, given: int) -> bool:
             for i in range(size):
                 seen[value[i] & (_SEEN - 1)] = 0
         else:
-            bench.options[0] = i = _below(bench, size)
+            bench.options[0] = i = below(bench, size)
             count += (bench.wire[i] != sink) & (value[i] != 0)
         if not count:
             return False
-        bench.chosen[left - 1] = i = bench.options[_below(bench, count)]
+        bench.chosen[left - 1] = i = bench.options[below(bench, count)]
         total ^= value[i]
     return True
 
@@ -157,7 +157,7 @@ def _feed(bench: Bench, draft: Draft, side: int, sink: int, taken: int, given: i
     run, gaps = bench.run, bench.options
     for i in range(given):
         first, last = bench.first[bench.chosen[i]], bench.last[bench.chosen[i]]
-        gaps[i] = first + _below(bench, last - first + 1)
+        gaps[i] = first + below(bench, last - first + 1)
     for i in range(taken):
         _remove(draft, run[i])
         for j in range(i + 1, taken):
@@ -171,11 +171,26 @@ def _feed(bench: Bench, draft: Draft, side: int, sink: int, taken: int, given: i
 
 
 @compiled
-def trade(bench: Bench, draft: Draft) -> bool:
-    """Feed a wire the same sum from other wires, or at other moments."""
-    gates, run, kind = draft.gates, bench.run, _below(bench, len(_TRADES))
+def suspect(bench: Bench, draft: Draft, ledger: Ledger, side: int) -> int:
+    """A gate just before or after one of the faults of a harmful set."""
+    slot = np.int64(ledger.sets[below(bench, ledger.known), below(bench, 3)])
+    at, wire = draft.count, slot
+    for i in range(draft.count):
+        if draft.gates[i] >> 32 == slot:
+            at, wire = i, np.int64(wire_of(draft.gates[i], side))
+    if at == draft.count or uniform(bench) < 0.5:
+        for i in range(at - 1, -1, -1):
+            if _touches(draft.gates[i], wire):
+                return i
+    return min(at, draft.count - 1)
+
+
+@compiled
+def trade(bench: Bench, draft: Draft, chosen: int) -> bool:
+    """Feed one of a gate's wires the same sum from other wires, or at other moments."""
+    gates, run, kind = draft.gates, bench.run, below(bench, len(_TRADES))
     taken, given = _TRADES[kind, 0], _TRADES[kind, 1]
-    side, chosen = int(uniform(bench) < 0.5), _below(bench, draft.count)
+    side = int(uniform(bench) < 0.5)
     sink, size = np.int64(wire_of(gates[chosen], 1 - side)), 1
     run[0] = first = last = chosen
     while first and wire_of(gates[first - 1], side) != sink:
@@ -191,7 +206,7 @@ def trade(bench: Bench, draft: Draft) -> bool:
     _survey(bench, draft, side, first, last)
     total = bench.added[chosen]
     for i in range(1, taken):
-        j = i + _below(bench, size - i)
+        j = i + below(bench, size - i)
         run[i], run[j] = run[j], run[i]
         total ^= bench.added[run[i]]
     given *= total != 0
@@ -204,7 +219,7 @@ def trade(bench: Bench, draft: Draft) -> bool:
 @compiled
 def add_check(bench: Bench, draft: Draft) -> bool:
     """Let one of the last four wires, if unused, add up two to four values whose sum is 0."""
-    wire, given = bench.wires - 1 - _below(bench, 4), 2 + int(3 * uniform(bench) ** 2)
+    wire, given = bench.wires - 1 - below(bench, 4), 2 + int(3 * uniform(bench) ** 2)
     if draft.count + given > bench.room:
         return False
     for i in range(draft.count):
@@ -221,7 +236,7 @@ def add_check(bench: Bench, draft: Draft) -> bool:
 @compiled
 def remove_check(bench: Bench, draft: Draft) -> bool:
     """Take out an ancilla's gates. Unlike the other moves, this may spoil the state."""
-    wire, before = bench.n + _below(bench, bench.wires - bench.n), draft.count
+    wire, before = bench.n + below(bench, bench.wires - bench.n), draft.count
     for i in range(before - 1, -1, -1):
         if _touches(draft.gates[i], wire):
             _remove(draft, i)
@@ -232,7 +247,7 @@ def remove_check(bench: Bench, draft: Draft) -> bool:
 @compiled
 def mirror(bench: Bench, draft: Draft) -> bool:
     """Turn round a gate that starts or ends a wire."""
-    gates, starts, wire = draft.gates, draft.starts, _below(bench, bench.wires)
+    gates, starts, wire = draft.gates, draft.starts, below(bench, bench.wires)
     at_end = wire >= bench.n and uniform(bench) < 0.5
     at, side = (draft.count - 1, bench.reads[wire]) if at_end else (0, starts[wire])
     while 0 <= at < draft.count and not _touches(gates[at], wire):

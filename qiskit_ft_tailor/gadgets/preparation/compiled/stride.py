@@ -31,6 +31,8 @@ _TEMPERATURE = 0.22
 _SHUFFLE = 40
 #: The chances of mirroring a gate, adding a check, and removing one. Other steps are trades.
 _MIRROR, _ADD, _REMOVE = 0.03, 0.03, 0.02
+#: The chance of a trade beside a harmful fault, and not just anywhere.
+_FOCUS = 0.3
 
 
 @compiled
@@ -69,15 +71,18 @@ def _open(bench: Bench, draft: Draft, ledger: Ledger, side: int) -> int:
 
 
 @compiled
-def _move(bench: Bench, draft: Draft, is_harmful: bool) -> bool:
+def _move(bench: Bench, draft: Draft, ledgers: Any) -> bool:
     draw = moves.uniform(bench)
     if draw < _MIRROR:
         return moves.mirror(bench, draft)
     if draw < _MIRROR + _ADD:
-        return is_harmful and moves.add_check(bench, draft)
+        return ledgers[0].known + ledgers[1].known > 0 and moves.add_check(bench, draft)
     if draw < _MIRROR + _ADD + _REMOVE:
         return moves.remove_check(bench, draft)
-    return moves.trade(bench, draft)
+    side, chosen = int(moves.uniform(bench) < 0.5), moves.below(bench, draft.count)
+    if draw > 1 - _FOCUS and ledgers[side].known:
+        chosen = moves.suspect(bench, draft, ledgers[side], side)
+    return moves.trade(bench, draft, chosen)
 
 
 @compiled
@@ -114,7 +119,7 @@ def _entry() -> Any:
             if step % _SHUFFLE == 0:
                 moves.shuffle(bench, current)
             moves.copy(bench, current, draft)
-            if _move(bench, draft, total > 0):
+            if _move(bench, draft, ledgers):
                 saved = current.count - draft.count - _TEMPERATURE * math.log(moves.uniform(bench))
                 room = total + price * saved
                 left = _try(bench, draft, ledgers, room)

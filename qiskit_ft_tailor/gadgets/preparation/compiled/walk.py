@@ -11,6 +11,8 @@ from qiskit_ft_tailor.solvers.deadline import Deadline
 
 _STEPS = 3000
 _PRICES = (0.3, 30.0)
+#: The last harmful set may take many gates to catch, so the price can then fall as low as this.
+_LAST_SET = 0.03
 #: The strides between checks that are chosen by set cover, which is not compiled.
 _COVER = 4
 #: Past this urgency checks are added whatever they cost, at most so many in a row.
@@ -47,7 +49,8 @@ def anneal_compiled(
                 # Two hashes have collided.
                 strider = Strider(judge, rng)
                 network = network if judge.is_correct(network) else start
-        price = min(price / 0.9, _PRICES[1]) if best else max(price / 1.05, _PRICES[0])
+        floor = min(_PRICES[0], _LAST_SET * sum(badness))
+        price = min(price / 0.9, _PRICES[1]) if best else max(price / 1.05, floor)
         judge.adapt_urgency(not best and smallest < judge.t)
         if count % _COVER or not any(badness):
             continue
