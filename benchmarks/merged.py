@@ -2,7 +2,7 @@
 
 import argparse
 import time
-from itertools import combinations, islice
+from itertools import combinations, islice, product
 
 import numpy as np
 from scipy import sparse
@@ -17,6 +17,8 @@ PAPER = {"X": 0.3441, "Z": 0.6857}
 THRESHOLDS = Table(
     "merged.thresholds", "decoder", "threshold, X", "threshold, Z", "c, X", "c, Z", "shots a second"
 )
+#: For each L, the heaviest errors that are enumerated for each column of the next table.
+MOST = {3: (3, 3, 3, 3), 5: (5, 5, 4, 5), 7: (4, 4, 4, 3), 9: (4, 2, 4, 2)}
 WEIGHTS = Table("merged.weights", "L", "paper, X", "paper, Z", "ours, X", "ours, Z")
 
 
@@ -162,12 +164,12 @@ def decoder_rows(experiments, tables):
 
 
 def weight_rows(experiments):
-    for size, most in ((3, (3, 3)), (5, (5, 4)), (7, (4, 3))):
+    for size, most in MOST.items():
         cells, experiment = [], experiments[size]
-        for p, limit in zip((None, 0.05), most, strict=True):
+        for (p, part), limit in zip(product((None, 0.05), (0, 1)), most, strict=True):
             decoder = MergedDecoder(experiment.code, depolarizing=p)
-            found = (corrected_up_to(experiment, decoder, part, limit) for part in (0, 1))
-            cells += [f"{weight}{' or more' * (weight == limit)}" for weight in found]
+            weight = corrected_up_to(experiment, decoder, part, limit)
+            cells.append(f"{weight}{' or more' * (weight == limit)}")
         yield size, *cells
 
 

@@ -31,8 +31,8 @@ CODES = {
 }
 OTHERS = {"surface_7": ("surface", {"distance": 7}), "bicycle_144": ("bivariate_bicycle", {})}
 #: The faults, the seconds, the noise and the most shots for a code that is too large for the usual.
-LARGE = {"bicycle_144": (2, 600, 0.001, 2_000_000)}
-NOISE, SHOTS, ERRORS = 0.004, 40_000_000, 300
+LARGE = {"bicycle_144": (2, 300, 0.001, 4_000_000)}
+NOISE, SHOTS, ERRORS = 0.004, 30_000_000, 300
 QUALITY = Table(
     "preparation.quality",
     "code",
@@ -111,7 +111,8 @@ def row(key, args, qualities):
     circuit = gadget.circuit
     if not prepares(code, circuit) or fewest_harmful_faults(code, circuit, t):
         raise SystemExit(f"{key}: Stim disagrees")
-    qualities.append((key, p, *quality(code, (origin.circuit, circuit), p, shots)))
+    if t > 1:
+        qualities.append((key, p, *quality(code, (origin.circuit, circuit), p, shots)))
     if args.save:
         with (args.save / f"{key}.qpy").open("wb") as file:
             circuit.metadata = {"stabilizers": code.stabilizers.to_labels()}

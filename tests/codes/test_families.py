@@ -11,6 +11,7 @@ from tests.codes.test_stabilizer import assert_valid
 from tests.gadgets.checks import operators
 
 ICEBERGS = {"outer": get_code("iceberg", n=4), "inner": get_code("iceberg", n=6)}
+TORIC = {"a": [(0, 0), (1, 0)], "b": [(0, 0), (0, -1)]}
 
 
 @pytest.mark.parametrize(
@@ -34,6 +35,8 @@ ICEBERGS = {"outer": get_code("iceberg", n=4), "inner": get_code("iceberg", n=6)
         ("cube", {}, (8, 3, 2)),
         ("tesseract", {}, (16, 6, 4)),
         ("golay", {}, (23, 1, 7)),
+        ("bivariate_bicycle", {"orders": (6, 6)}, (72, 12, 6)),
+        ("bivariate_bicycle", {"orders": (4, 4), **TORIC}, (32, 2, 4)),
         ("hypergraph_product", {"h1": [[1, 1, 0], [0, 1, 1]]}, (13, 1, 3)),
         ("hypergraph_product", {"h1": [[1, 0, 1, 0], [0, 1, 0, 1]]}, (20, 4, 2)),
         ("concatenated", ICEBERGS, (24, 8, 4)),
@@ -61,6 +64,12 @@ def test_the_distance_against_stims_search():
         circuit.append("DETECTOR", [stim.target_rec(i - 25), stim.target_rec(i - 50)])
     circuit.append("OBSERVABLE_INCLUDE", [stim.target_rec(-1), stim.target_rec(-26)], 0)
     assert len(circuit.shortest_graphlike_error()) == code.distance
+
+
+def test_the_default_bivariate_bicycle_code():
+    code = get_code("bivariate_bicycle")
+    assert (code.n, code.k) == (144, 12)
+    assert set((code.stabilizers.x | code.stabilizers.z).sum(axis=1)) == {6}
 
 
 def test_concatenation_keeps_signs():
@@ -98,6 +107,10 @@ def test_against_the_published_matrices(data_folder, key):
         ("hamming", {"r": 10**9}, "limit is 1024"),
         ("steane", {"n": 7}, "takes no size"),
         ("hypergraph_product", {"h1": [[2]]}, "0 and 1"),
+        ("bivariate_bicycle", {"orders": 12}, "two whole numbers"),
+        ("bivariate_bicycle", {"orders": (40, 40)}, "limit is 1024"),
+        ("bivariate_bicycle", {"a": [(1, 0.5)]}, "a must list pairs"),
+        ("bivariate_bicycle", {"b": [(0, 0), (12, 6)]}, "b needs terms that differ"),
     ],
 )
 def test_refusals(name, size, message):

@@ -1,6 +1,7 @@
 """The decoders of the merged code."""
 
 from functools import cache
+from itertools import combinations
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ import rustworkx as rx
 
 from benchmarks.merged import Experiment, corrected_up_to
 from qiskit_ft_tailor import MergedDecoder, get_code
+from qiskit_ft_tailor.decoding.bounded import BoundedSearch
 from qiskit_ft_tailor.decoding.restricted import SyndromeGraph
 
 SETTINGS = [{}, {"surface_weight": 0.3}, {"color_weight": 0.4}, {"depolarizing": 0.1}]
@@ -31,6 +33,49 @@ def test_the_weights_up_to_which_every_error_is_corrected(size, weights):
     decoder = MergedDecoder(experiment(size).code)
     found = [corrected_up_to(experiment(size), decoder, part, 3) for part in (0, 1)]
     assert found == weights
+
+
+def errors_on(supports, width):
+    errors = np.zeros((len(supports), width), dtype=bool)
+    np.put_along_axis(errors, np.array(supports), True, axis=1)
+    return errors
+
+
+@pytest.mark.parametrize(("size", "qubits"), [(7, 37), (9, 22)])
+def test_ours_corrects_up_to_half_the_distance_where_the_lifts_fail(size, qubits, monkeypatch):
+    """Those places are in the colour code. The benchmark tries every error."""
+    code = experiment(size).code
+    errors = errors_on(list(combinations(range(qubits), size // 2)), 2 * code.n)
+
+    def failures():
+        decoder = MergedDecoder(code, depolarizing=0.05)
+        return experiment(size).failures(errors, decoder.decode_batch).sum()
+
+    assert not failures()
+    monkeypatch.setattr("qiskit_ft_tailor.decoding.correlated._RADIUS", 0)
+    assert failures()
+
+
+def test_the_bounded_search_against_enumeration():
+    checks = SyndromeGraph(experiment(3).code, is_x=False).checks.astype(np.uint8)
+    errors = (np.arange(1 << 16)[:, None] >> np.arange(16) & 1).astype(np.uint8)
+    errors = errors[np.argsort(errors.sum(axis=1))]
+    syndromes, first = np.unique(errors @ checks.T & 1, axis=0, return_index=True)
+    least = errors[first].sum(axis=1)
+    for radius in (1, 2, 3):
+        shots, found = BoundedSearch(checks > 0, radius).lightest(syndromes)
+        assert np.array_equal(shots, np.flatnonzero((least > 0) & (least <= radius)))
+        assert np.array_equal(found.sum(axis=1), least[shots])
+        assert np.array_equal(found @ checks.T & 1, syndromes[shots])
+
+
+def test_the_bounded_search_with_more_checks_than_a_word_has_bits():
+    checks, rng = SyndromeGraph(experiment(13).code, is_x=False).checks, np.random.default_rng(0)
+    errors = errors_on(rng.integers(checks.shape[1], size=(300, 5)), checks.shape[1])
+    syndromes = errors.astype(np.uint8) @ checks.T & 1
+    shots, found = BoundedSearch(checks, 5).lightest(syndromes)
+    assert len(shots) == 300 and found.sum(axis=1).max() == 5
+    assert np.array_equal(found @ checks.T & 1, syndromes)
 
 
 def least_matching(marked, cost):

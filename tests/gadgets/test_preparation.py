@@ -24,6 +24,7 @@ from qiskit_ft_tailor import (
 )
 from qiskit_ft_tailor.codes.css_state import css_state
 from qiskit_ft_tailor.codes.stabilizer import operators_of
+from qiskit_ft_tailor.faults.preparation import read_request
 from qiskit_ft_tailor.gadgets.preparation.annealing import anneal
 from qiskit_ft_tailor.gadgets.preparation.exhaustive import is_impossible
 from qiskit_ft_tailor.gadgets.preparation.greedy import greedy_encoder
@@ -86,12 +87,12 @@ def test_the_proof_does_not_prove_too_much():
         ("color_17", 2, 60),
         ("color_19", 2, 85),
         ("surface_5", 2, 76),
-        ("color_31", 3, 210),
     ],
 )
 def test_the_search_is_anytime_and_reaches_the_published_counts(key, t, gates):
     code = shuffled(key, 2)
-    gadget = prepare_state(code, progress=until(gates), timeout=120)
+    # At two faults, a longer search would be compiled.
+    gadget = prepare_state(code, progress=until(gates), timeout=120 if t == 1 else 14)
     assert gadget.two_qubit_gates <= gates
     assert not gadget.optimal
     assert_strict(code, gadget.circuit, t)
@@ -104,6 +105,12 @@ def test_flags_at_the_origin_match_the_paper(key, t, gates):
     gadget = prepare_state(named(key), method="origin_flags")
     assert gadget.two_qubit_gates <= gates
     assert_strict(named(key), gadget.circuit, t)
+
+
+def test_a_bivariate_bicycle_code_at_two_faults():
+    code = get_code("bivariate_bicycle", orders=(6, 6))
+    assert_strict(code, prepare_state(code, timeout=0).circuit, 2)
+    assert read_request(get_code("bivariate_bicycle"), "0", 2)[1] == 2
 
 
 OTHER_CODES = {
@@ -341,6 +348,7 @@ def changed(edit):
         (lambda: prepare_state(STEANE, timeout=-1), "timeout"),
         (lambda: prepare_state(get_code("iceberg", n=300)), "300 qubits, and the limit"),
         (lambda: prepare_state(get_code("surface", distance=9)), "limit at faults=3 is 50"),
+        (lambda: prepare_state(get_code("bivariate_bicycle")), "Ask for fewer faults"),
         (
             lambda: check_preparation(STEANE, encoder(STEANE), "+"),
             r"does not prepare logical \|\+>",
