@@ -24,6 +24,10 @@ class CliffordFrame:
     def __init__(self, qubits: Iterable[int]) -> None:
         self._rows = {qubit: _fresh_rows(qubit) for qubit in qubits}
 
+    def renew(self, qubit: int, origin: int) -> None:
+        """Let the qubit be one that nothing has acted on, which is numbered ``origin`` before F."""
+        self._rows[qubit] = _fresh_rows(origin)
+
     def row(self, qubit: int, letter: int) -> PackedPauli:
         """``F^-1 letter F``."""
         rows = self._rows[qubit]

@@ -1,7 +1,7 @@
 """Reading Qiskit instructions as :mod:`.ops`."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from qiskit import QuantumCircuit
@@ -63,16 +63,23 @@ _CONTROLLED_ROTATIONS = {"crx": X, "cry": Y, "crz": Z, "cp": Z, "cu1": Z}
 Reading = tuple[CircuitInstruction, tuple[int, ...], Sequence[Op]]
 
 
-def read_instructions(circuit: QuantumCircuit, tolerance: float = 1e-9) -> Iterator[Reading]:
+def read_instructions(
+    circuit: QuantumCircuit,
+    tolerance: float = 1e-9,
+    branch: Callable[[QuantumCircuit, CircuitInstruction], Sequence[Op]] | None = None,
+) -> Iterator[Reading]:
     """Read each instruction in turn.
 
     An angle within ``tolerance`` of a multiple of pi/2 becomes that multiple, and a one-qubit
-    rotation by such an angle becomes a :class:`.Local`.
+    rotation by such an angle becomes a :class:`.Local`. ``branch`` reads an ``if_else``.
     """
     qubit_index = {qubit: i for i, qubit in enumerate(circuit.qubits)}.__getitem__
     clbit_index = {clbit: i for i, clbit in enumerate(circuit.clbits)}.__getitem__
     for instruction in circuit.data:
         qubits = tuple(map(qubit_index, instruction.qubits))
+        if branch is not None and instruction.name == "if_else" and instruction.is_control_flow():
+            yield instruction, qubits, branch(circuit, instruction)
+            continue
         clbits = tuple(map(clbit_index, instruction.clbits))
         yield instruction, qubits, read_instruction(instruction, qubits, clbits, tolerance)
 

@@ -10,7 +10,7 @@ from qiskit_ft_tailor.algebra.local_cliffords import PAULI
 from qiskit_ft_tailor.algebra.paulis import PackedPauli
 
 Angle: TypeAlias = float | ParameterExpression
-QUARTER = math.pi / 2
+QUARTER, EIGHTH = math.pi / 2, math.pi / 4
 
 
 class Local(NamedTuple):
@@ -67,7 +67,19 @@ class Barrier(NamedTuple):
     delay: tuple[object, str] | None = None
 
 
-Op = Local | Controlled | Swap | Rotation | Measure | Reset | Barrier
+class Conditional(NamedTuple):
+    """A one-qubit Clifford that runs if these bits have odd parity. It turns about X, Y or Z.
+
+    ``gates`` names the instructions that it was read from, each of which can fail.
+    """
+
+    qubit: int
+    clifford: int
+    clbits: tuple[int, ...]
+    gates: tuple[str, ...] = ()
+
+
+Op = Local | Controlled | Swap | Rotation | Measure | Reset | Barrier | Conditional
 
 
 def pauli_gates(pauli: PackedPauli) -> list[Local]:
@@ -83,8 +95,15 @@ def quarter_turns(angle: Angle, tolerance: float = 1e-9) -> int | None:
     return turns & 3 if abs(angle - turns * QUARTER) <= tolerance else None
 
 
+def eighth_turns(angle: Angle, tolerance: float = 1e-9) -> int | None:
+    """The angle in units of pi/4, 0 to 7, or None if it is symbolic or no multiple of that."""
+    if not isinstance(angle, float) or quarter_turns(2 * angle, 2 * tolerance) is None:
+        return None
+    return round(angle / EIGHTH) & 7
+
+
 def is_clifford(op: Op) -> bool:
-    """Whether a stabilizer simulator can run the operation."""
+    """Whether a stabilizer simulator can run the operation, a conditional one included."""
     return not isinstance(op, Rotation) or quarter_turns(op.angle) is not None
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from qiskit import QuantumCircuit
 
+from qiskit_ft_tailor.algebra.conditions import read_conditional
 from qiskit_ft_tailor.algebra.gates import read_instructions, rotation_ops
 from qiskit_ft_tailor.algebra.local_cliffords import ALL, IMAGE
 from qiskit_ft_tailor.algebra.ops import Local, Measure, Op, Reset, Rotation, qubits_of
@@ -43,8 +44,10 @@ def sites_of_ops(ops: Sequence[Op]) -> list[Site]:
     return [Site(type(op).__name__.lower(), tuple(qubits_of(op)), (op,)) for op in ops]
 
 
-def sites_of(circuit: QuantumCircuit) -> list[Site]:
-    sites = [Site(item.name, qubits, ops) for item, qubits, ops in read_instructions(circuit)]
+def sites_of(circuit: QuantumCircuit, feed_forward: bool = False) -> list[Site]:
+    """Control flow is refused, but for the ``if_else`` of :mod:`.conditions` on request."""
+    readings = read_instructions(circuit, branch=read_conditional if feed_forward else None)
+    sites = [Site(item.name, qubits, ops) for item, qubits, ops in readings]
     changes: dict[int, dict[int, list[Op]]] = {}
     #: For each qubit, the site and the position in it of each operation of its open run.
     runs: dict[int, list[tuple[int, int, Op]]] = {}

@@ -11,6 +11,7 @@ from qiskit_ft_tailor.gadgets.gadget import check_choice
 
 Protection = Literal["none", "auto", "max"]
 Synthesis = Literal["auto", "solve_and_stitch"]
+TGateMethod = Literal["flagged", "magic"]
 Rounds = int | Literal["auto", "barriers"]
 
 #: The values of ``code`` that name a scheme, and not a code or a file.
@@ -32,6 +33,9 @@ class Options:
     mid_circuit: MidCircuit | Literal["auto"] = "auto"
     measure_variants: bool = True
     end_to_end_checks: bool = False
+    t_gates: TGateMethod = "flagged"
+    #: False if the user's own list of gates has no ``if_else``, which Qiskit adds to any.
+    feed_forward: bool = True
     #: For a caller that sets the best code beside the unencoded circuit itself.
     must_encode: bool = False
 
@@ -40,6 +44,7 @@ class Options:
             raise ValueError(f"optimization_level must be 0 to 3, not {self.level!r}.")
         check_choice("protection", self.protection, get_args(Protection))
         check_choice("synthesis", self.synthesis, get_args(Synthesis))
+        check_choice("t_gates", self.t_gates, get_args(TGateMethod))
         check_choice("mid_circuit", self.mid_circuit, ("auto", *get_args(MidCircuit)))
         rounds: object = self.rounds
         if isinstance(rounds, Integral) and not isinstance(rounds, bool) and int(rounds) >= 0:

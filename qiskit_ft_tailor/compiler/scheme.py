@@ -27,6 +27,7 @@ from qiskit_ft_tailor.device.lowering import lower
 from qiskit_ft_tailor.device.rules import acts_after_reading, with_resets
 from qiskit_ft_tailor.faults.certificate import Certificate, certify_claim
 from qiskit_ft_tailor.faults.spectrum import Prediction, Spectrum
+from qiskit_ft_tailor.faults.t_gates import analysis_of, spectrum_of
 from qiskit_ft_tailor.routing.wires import Routed
 
 
@@ -105,10 +106,14 @@ class Candidate:
 
     @cached_property
     def sites(self) -> list[Site]:
-        return sites_of(self.circuit)
+        return sites_of(self.circuit, feed_forward=True)
 
     @cached_property
     def spectrum(self) -> Spectrum:
+        if self.claim.magic_states is not None:
+            circuit = self.sites, self.circuit.num_qubits, self.claim
+            analysis = analysis_of(*circuit, self.noise.timing(self.sites)[0])
+            return spectrum_of(*circuit, self.noise, analysis)
         return Spectrum(
             self.sites,
             self.circuit.num_qubits,

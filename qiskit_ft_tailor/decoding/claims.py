@@ -75,7 +75,13 @@ def claim_of(encoding: Encoding, places: Sequence[int]) -> Claim:
         stabilizers = _placed(code.stabilizers, places)
         logicals = _placed(code.logical_x[:k] + code.logical_z[:k], places)
     outputs = [output.clbits for output in encoding.outputs]
-    return Claim(encoding.checks, outputs, None, stabilizers, logicals)
+    if encoding.t_gates is None:
+        return Claim(encoding.checks, outputs, None, stabilizers, logicals)
+    # A selection catches no fault: one that flips it has the wrong shots kept.
+    states, chosen = encoding.t_gates.states, set(encoding.t_gates.selections)
+    checks = [check for i, check in enumerate(encoding.checks) if i not in chosen]
+    outputs += [encoding.checks[i] for i in sorted(chosen)]
+    return Claim(checks, outputs, None, stabilizers, logicals, states, len(chosen))
 
 
 def _placed(paulis: Sequence[PackedPauli], places: Sequence[int]) -> list[PackedPauli]:

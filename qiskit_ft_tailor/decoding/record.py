@@ -30,6 +30,19 @@ class Parity(NamedTuple):
     flip: bool = False
 
 
+class TGates(NamedTuple):
+    """What ``t_gates="magic"`` wrote.
+
+    Attributes:
+        states: The magic states that the circuit consumes.
+        selections: The positions of the checks that stand in for feed-forward. Without faults
+            each passes half of the shots.
+    """
+
+    states: int = 0
+    selections: tuple[int, ...] = ()
+
+
 class Blocks(NamedTuple):
     """Several blocks of one CSS code.
 
@@ -37,11 +50,13 @@ class Blocks(NamedTuple):
         code: One block. Its X stabilizers come before its Z stabilizers.
         slots: Where each logical qubit ends: slot s is logical qubit s % k of block s // k.
         discards: The positions of the checks that reject a shot even when others are corrected.
+        t_gates: None unless odd multiples of pi/4 were written fault-tolerantly.
     """
 
     code: CodeOperators
     slots: tuple[int, ...]
     discards: tuple[int, ...]
+    t_gates: TGates | None = None
 
     def whole(self, n: int) -> CodeOperators:
         """The code on all n qubits, with the logical circuit's qubits in order."""
@@ -56,8 +71,9 @@ class Blocks(NamedTuple):
         return CodeOperators(n, stabilizers, in_slots(code.logical_x), in_slots(code.logical_z))
 
     def to_json(self, n: int) -> dict[str, Any]:
-        code = self.code
-        return {
+        code, t_gates = self.code, self.t_gates
+        magic = t_gates and {"states": t_gates.states, "selections": list(t_gates.selections)}
+        return ({"t_gates": magic} if magic else {}) | {
             "code": {
                 "name": "css",
                 "n": code.n,
@@ -82,9 +98,12 @@ class Blocks(NamedTuple):
             paulis("logical_x", X),
             paulis("logical_z", Z),
         )
-        if not all(0 <= check < len(record["checks"]) for check in record["discards"]):
-            raise IndexError("a discard is out of range")
-        return cls(code, tuple(record["slots"]), tuple(record["discards"]))
+        magic = record.get("t_gates")
+        t_gates = None if magic is None else TGates(magic["states"], tuple(magic["selections"]))
+        positions = *record["discards"], *(t_gates.selections if t_gates else ())
+        if not all(0 <= check < len(record["checks"]) for check in positions):
+            raise IndexError("a discard or a selection is out of range")
+        return cls(code, tuple(record["slots"]), tuple(record["discards"]), t_gates)
 
 
 @dataclass(frozen=True)
@@ -127,9 +146,13 @@ class Encoding:
         return iceberg_operators(self.n) if self.blocks is None else self.blocks.whole(self.n)
 
     @property
+    def t_gates(self) -> TGates | None:
+        return self.blocks.t_gates if self.blocks else None
+
+    @property
     def corrects(self) -> bool:
         """Whether ``correct=True`` can save a shot."""
-        return self.scheme == BLOCKS
+        return self.scheme == BLOCKS and self.t_gates is None
 
     def rejecting(self, correct: bool) -> Sequence[int]:
         """The positions of the checks that reject a shot, with correction or without."""

@@ -8,8 +8,9 @@ optimisations can neither cancel a flag's gates nor resynthesise them with non-C
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cache
+from itertools import groupby
 
 from qiskit import QuantumCircuit
 from qiskit.circuit import Barrier as QiskitBarrier
@@ -17,10 +18,12 @@ from qiskit.circuit import CircuitInstruction, Delay
 from qiskit.circuit import Measure as QiskitMeasure
 from qiskit.circuit import Reset as QiskitReset
 
+from qiskit_ft_tailor.algebra.conditions import if_odd
 from qiskit_ft_tailor.algebra.local_cliffords import IMAGE, INVERSE, PAULI, THEN, TURN
 from qiskit_ft_tailor.algebra.ops import (
     Angle,
     Barrier,
+    Conditional,
     Controlled,
     Local,
     Measure,
@@ -66,8 +69,12 @@ def lower(
         keep_state: Whether the final state matters, and not only the measurements.
     """
     writer = _Writer(circuit, gates, fence)
-    for op in ops:
-        writer.add(op)
+    for clbits, run in groupby(ops, lambda op: op.clbits if type(op) is Conditional else ()):
+        if clbits:
+            writer.add_conditionals([op for op in run if isinstance(op, Conditional)])
+            continue
+        for op in run:
+            writer.add(op)
     if keep_state:
         writer.settle(range(circuit.num_qubits))
     circuit._data.extend(writer.out)
@@ -112,8 +119,17 @@ class _Writer:
         elif isinstance(op, Reset):
             self._owed[op.qubit] = 0
             self.out.append(CircuitInstruction(QiskitReset(), (self._qubits[op.qubit],)))
+        elif isinstance(op, Conditional):
+            self.add_conditionals([op])
         else:
             self._barrier(op)
+
+    def add_conditionals(self, ops: Sequence[Conditional]) -> None:
+        """Write gates that have the same condition as one ``if_else``."""
+        self.settle(op.qubit for op in ops)
+        words = ((op.qubit, self._local.words[op.clifford][1]) for op in ops)
+        gates = [self._instruction(gate, (qubit,)) for qubit, word in words for gate in word]
+        self.out.append(if_odd([self._clbits[clbit] for clbit in ops[0].clbits], gates))
 
     def expose(self) -> None:
         """Assume nothing about what the circuit already ends with."""

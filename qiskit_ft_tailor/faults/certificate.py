@@ -13,11 +13,11 @@ from qiskit_ft_tailor.algebra.paulis import label_of
 from qiskit_ft_tailor.algebra.sites import sites_of
 from qiskit_ft_tailor.codes.operators import CodeOperators
 from qiskit_ft_tailor.faults.census import detected_faults
-from qiskit_ft_tailor.faults.engine import analyse
 from qiskit_ft_tailor.faults.fault_distance import FaultDistance, fault_distance
 from qiskit_ft_tailor.faults.noise import DEFAULT_STRENGTH, IDLE, Noise, standard_weight
 from qiskit_ft_tailor.faults.spectrum import Spectrum
 from qiskit_ft_tailor.faults.sweep import Claim, SiteFault
+from qiskit_ft_tailor.faults.t_gates import analysis_of, spectrum_of
 
 #: How many undetected faults are listed in a terminal, and in a notebook.
 _SHOWN, _SHOWN_IN_HTML = 5, 20
@@ -59,7 +59,8 @@ class Certificate:
     Attributes:
         first_order: c1 in P(accepted and wrong) <= c1 p + O(p^2), in the standard model.
         undetected: Every fault that counts towards c1, in circuit order.
-        rotations: The number of non-Clifford or symbolic rotations.
+        rotations: The number of non-Clifford or symbolic rotations, but for those that make up
+            fault-tolerant T gates.
         problems: Checks and results that do not work even without faults. The other figures are
             computed without trusting those checks.
         predicted_error: An estimate of the chance that an accepted shot holds an error.
@@ -71,6 +72,7 @@ class Certificate:
         is_encoded: False if the compiler left the data in no code.
         blind_spots: For ``"X"``, ``"Y"`` or ``"Z"``, the qubits on which the code cannot see
             that error at all.
+        rotation_indices: The position in ``circuit.data`` of each of the ``rotations``.
     """
 
     first_order: float
@@ -90,6 +92,7 @@ class Certificate:
     error_shares: Mapping[str, float] = field(default_factory=dict, hash=False)
     is_encoded: bool = True
     blind_spots: Mapping[str, tuple[int, ...]] = field(default_factory=dict, hash=False)
+    rotation_indices: tuple[int, ...] = field(default=(), repr=False)
 
     @cached_property
     def _spectrum(self) -> Spectrum:
@@ -108,7 +111,8 @@ class Certificate:
     def distance(self) -> FaultDistance:
         """The fewest faults that can be an undetected error, from a search of bounded work."""
         if self.undetected or self.problems or self._detected is None:
-            found = FaultDistance(1, bool(self.undetected))
+            is_safe = not (self.undetected or self.problems)
+            found = FaultDistance(1 + is_safe, bool(self.undetected))
         else:
             found = fault_distance(self._detected())
         # With rotations or broken checks, what counts as harm may be harmless.
@@ -116,7 +120,7 @@ class Certificate:
 
     @property
     def is_fault_tolerant(self) -> bool:
-        """Whether it is encoded and Clifford, its checks work, and no one fault goes unnoticed."""
+        """Whether it is encoded, has no bare rotation or problem, and no one fault goes unseen."""
         return self.is_encoded and not (self.undetected or self.rotations or self.problems)
 
     @property
@@ -132,13 +136,13 @@ class Certificate:
             lines = [f"Not fault-tolerant: {len(self.undetected)} single faults can go unnoticed."]
         lines += ["  not encoded: the data are in no code"] * (not self.is_encoded)
         for letter, qubits in self.blind_spots.items():
-            named = ", ".join(map(str, qubits[:_SHOWN_IN_HTML])) + ", ..." * (
-                len(qubits) > _SHOWN_IN_HTML
-            )
+            named = _some(qubits)
             lines.append(f"  the code cannot see {letter} on {len(qubits)} of its qubits: {named}")
         lines += [f"  BROKEN: {problem}" for problem in self.problems]
         floor = f" (floor {self.floor:.4g}, from {self.rotations} non-Clifford rotations)"
         lines.append(f"  c1 = {self.first_order:.4g}{floor if self.rotations else ''}")
+        if self.rotation_indices:
+            lines.append(f"  rotations at instructions: {_some(self.rotation_indices)}")
         lines.append(
             f"  predicted: error {self.predicted_error:.2g}, "
             f"acceptance {self.predicted_acceptance:.2g}"
@@ -169,6 +173,10 @@ class Certificate:
         return html_report(lines, ("undetected fault", "probability"), rows)
 
 
+def _some(numbers: tuple[int, ...]) -> str:
+    return ", ".join(map(str, numbers[:_SHOWN_IN_HTML])) + ", ..." * (len(numbers) > _SHOWN_IN_HTML)
+
+
 def gadget_claim(code: CodeOperators, num_checks: int) -> Claim:
     """Any encoded state goes in and comes out, and every classical bit is a check."""
     return Claim(
@@ -191,8 +199,8 @@ def fault_of(fault: SiteFault, noise: Noise) -> Fault:
 
 def certify_claim(circuit: QuantumCircuit, claim: Claim, noise: Noise) -> Certificate:
     """The certificate of any circuit, given what it is meant to keep."""
-    sites, size = sites_of(circuit), circuit.num_qubits
-    analysis = analyse(sites, size, claim, noise.timing(sites)[0])
+    sites, size = sites_of(circuit, claim.magic_states is not None), circuit.num_qubits
+    analysis = analysis_of(sites, size, claim, noise.timing(sites)[0])
     faults = tuple(fault_of(fault, noise) for fault in analysis.undetected)
     problems = [f"classical bit {clbit} is never measured" for clbit in analysis.unwritten_clbits]
     for check in analysis.broken_checks:
@@ -201,16 +209,21 @@ def certify_claim(circuit: QuantumCircuit, claim: Claim, noise: Noise) -> Certif
         else:
             name = f"stabilizer {check - len(claim.checks)} of the final state"
         problems.append(f"{name} is not known to pass without faults")
-    spectrum = Spectrum(sites, size, claim, noise, analysis.untrusted)
+    problems += analysis.problems
+    spectrum = spectrum_of(sites, size, claim, noise, analysis)
     return Certificate(
         first_order=math.fsum(fault.weight for fault in faults),
         undetected=faults,
-        rotations=analysis.rotations,
+        rotations=len(analysis.rotations),
+        rotation_indices=tuple(analysis.rotations),
         problems=tuple(problems),
         predicted_error=spectrum.prediction.error,
         predicted_acceptance=spectrum.prediction.acceptance,
         duration=spectrum.seconds,
         error_shares=spectrum.shares(),
-        _detected=partial(detected_faults, sites, size, claim, Noise()),
-        _standard=partial(Spectrum, sites, size, claim, Noise(), analysis.untrusted),
+        # Pairs of faults are not followed through T gates.
+        _detected=None
+        if analysis.is_exact
+        else partial(detected_faults, sites, size, claim, Noise()),
+        _standard=partial(spectrum_of, sites, size, claim, Noise(), analysis),
     )

@@ -29,11 +29,16 @@ class Analysis:
     """What the sweep found. Checks are numbered as in the claim, then its stabilizers."""
 
     undetected: list[SiteFault]
-    rotations: int
+    #: The site of each non-Clifford rotation that is not part of a fault-tolerant gate.
+    rotations: list[int]
     broken_checks: list[int]
     unwritten_clbits: list[int]
     #: The patterns of checks that may fire without any fault.
     untrusted: Span
+    #: Whether clusters of eighth turns were multiplied out.
+    is_exact: bool = False
+    #: What else is wrong without any fault.
+    problems: Sequence[str] = ()
 
 
 def analyse(
@@ -68,7 +73,7 @@ def _unseen(sweep: Sweep, sites: Sequence[Site], waits: Waits | None) -> Analysi
             if not syndromes[number] and (signature := combine(location.generators, number)):
                 unseen[signature].append(location.fault(number))
     faults = sorted(f for found, alike in unseen.items() if found not in sweep.gauge for f in alike)
-    return Analysis(faults, len(sweep.rotations), [], sorted(sweep.unwritten), Span())
+    return Analysis(faults, sweep.rotations[::-1], [], sorted(sweep.unwritten), Span())
 
 
 def _tripped_without_faults(sites: Sequence[Site], num_qubits: int, claim: Claim) -> int:

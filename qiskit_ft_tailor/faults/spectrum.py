@@ -21,7 +21,7 @@ from qiskit_ft_tailor.algebra.gf2 import Span, bits, pack
 from qiskit_ft_tailor.algebra.ops import Rotation, is_clifford
 from qiskit_ft_tailor.algebra.sites import Site
 from qiskit_ft_tailor.faults.noise import FLIPS, Noise
-from qiskit_ft_tailor.faults.sweep import Claim, Sweep
+from qiskit_ft_tailor.faults.sweep import Claim, SiteFault, Sweep
 from qiskit_ft_tailor.faults.walsh import EXACT_BITS, Classes, Floats, Hashes, flip_rates
 
 #: The two parts of a wait, as if they were instructions: its X and Y faults, and its Z faults.
@@ -118,8 +118,27 @@ class Spectrum:
             each = np.repeat(chances, faults) / faults if size else np.array(chances)
             self._chances.append(each.reshape(-1, faults))
             origins.append(np.repeat(where, faults if size else 1))
-        self._origins = np.concatenate(origins)
+        self._origins, self._selections = np.concatenate(origins), claim.selections
         self._syndromes, *self._signatures = map(Classes, np.concatenate(hashes).T)
+
+    def hold_to(self, undetected: Sequence[SiteFault]) -> None:
+        """Before any prediction: let just these single faults do harm unseen."""
+        numbers = defaultdict(set)
+        for site, name, qubits, letters, _ in undetected:
+            numbers[site, name, qubits].add(sum(p << 2 * i for i, p in enumerate(letters)))
+        harms = np.array(
+            [
+                number in numbers.get(place, ())
+                for places, chances in zip(self._places, self._chances, strict=True)
+                for place in places
+                for number in range(1, chances.shape[1] + 1)
+            ]
+        )
+        syndromes, *draws = (own.hashes for own in (self._syndromes, *self._signatures))
+        self._syndromes = Classes(syndromes * ~harms)
+        self._signatures = [
+            Classes((own | (own == 0) * harms) * (harms | (syndromes != 0))) for own in draws
+        ]
 
     @cached_property
     def prediction(self) -> Prediction:
@@ -132,7 +151,9 @@ class Spectrum:
         draws = zip(self._signatures, self._bits[1:], strict=True)
         right = fmean(own.log_zero(rates, size) for own, size in draws)
         faults = float(rates @ self._matters)
-        return Prediction(max(0.0, accepted - right), -accepted, faults)
+        return Prediction(
+            max(0.0, accepted - right), self._selections * math.log(2) - accepted, faults
+        )
 
     @cached_property
     def _matters(self) -> Floats:

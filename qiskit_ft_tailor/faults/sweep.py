@@ -18,9 +18,10 @@ from itertools import count
 from typing import NamedTuple
 
 from qiskit_ft_tailor.algebra.gf2 import Span
-from qiskit_ft_tailor.algebra.local_cliffords import IMAGE
+from qiskit_ft_tailor.algebra.local_cliffords import AS_TURN, IMAGE
 from qiskit_ft_tailor.algebra.ops import (
     Barrier,
+    Conditional,
     Controlled,
     Local,
     Measure,
@@ -51,6 +52,9 @@ class Claim:
         entering: The code whose state arrives on the first qubits. All others start in |0>.
         stabilizers: Paulis that are measured, without noise, when the circuit ends.
         logicals: Paulis that must not be disturbed when the circuit ends.
+        magic_states: None unless its eighth turns are meant to be fault-tolerant; then how many
+            magic states it consumes.
+        selections: How many of the outputs, the last ones, reject half of the shots by design.
     """
 
     checks: Sequence[Sequence[int]] = ()
@@ -58,6 +62,8 @@ class Claim:
     entering: CodeOperators | None = None
     stabilizers: Sequence[PackedPauli] = ()
     logicals: Sequence[PackedPauli] = ()
+    magic_states: int | None = None
+    selections: int = 0
 
 
 class SiteFault(NamedTuple):
@@ -205,7 +211,8 @@ class Sweep:
             name, qubits, ops = sites[index]
             if not qubits or (len(ops) == 1 and isinstance(ops[0], Barrier)):
                 continue
-            if len(qubits) > MAX_GATE_QUBITS and not is_measurement_or_reset(ops):
+            is_gate = name != "if_else" and not is_measurement_or_reset(ops)
+            if len(qubits) > MAX_GATE_QUBITS and is_gate:
                 raise ValueError(
                     f"Gate '{name}' acts on {len(qubits)} qubits, and faults are enumerated on at "
                     f"most {MAX_GATE_QUBITS}. Decompose it first."
@@ -215,7 +222,7 @@ class Sweep:
                 yield Location(index, IDLE, (wait.qubit,), (x[wait.qubit], z[wait.qubit]), wait)
             for qubit, letter, signature in probes.get(index, ()) if probes else ():
                 now.mark((qubit,), (letter,), signature)
-            if not is_measurement_or_reset(ops):
+            if is_gate:
                 yield Location(index, name, qubits, [side[q] for q in qubits for side in (x, z)])
             for op in reversed(ops):
                 if isinstance(op, Measure):
@@ -226,9 +233,9 @@ class Sweep:
                 elif isinstance(op, Reset):
                     yield self._initialise(index, flip_name(name, "reset"), op.qubit)
                 elif isinstance(op, Rotation) and not is_clifford(op):
-                    self.rotations.append(index)
-                    self.doubt.add(now.of(op.qubits, op.letters) & self.check_mask)
-                    now.mark(op.qubits, op.letters, next(self._harms))
+                    self.turn(index, op.qubits, op.letters)
+                elif isinstance(op, Conditional):
+                    yield from self._conditional(index, op)
                 elif not isinstance(op, Barrier):
                     now.undo(op)
         entering = self.claim.entering
@@ -240,6 +247,22 @@ class Sweep:
                 self._does_nothing(now.of(*pauli.support()))
             for pauli in entering.logicals:
                 self.doubt.add(now.of(*pauli.support()) & self.check_mask)
+
+    def turn(
+        self, index: int, qubits: Sequence[int], letters: Sequence[int], clbits: Sequence[int] = ()
+    ) -> None:
+        """Step over a non-Clifford rotation, whose angle each of these bits negates."""
+        self.rotations.append(index)
+        self.doubt.add(self.now.of(qubits, letters) & self.check_mask)
+        self.now.mark(qubits, letters, harm := next(self._harms))
+        self._record(clbits, harm)
+
+    def _conditional(self, index: int, op: Conditional) -> Iterator[Location]:
+        """A conditional turn is half of it, and then the other half or its inverse."""
+        for name in op.gates:
+            yield Location(index, name, (op.qubit,), (self.now.x[op.qubit], self.now.z[op.qubit]))
+        for clbits in (op.clbits, ()) if op.clifford else ():
+            self.turn(index, (op.qubit,), AS_TURN[op.clifford][:1], clbits)
 
     def _initialise(self, index: int, name: str, qubit: int) -> Location:
         flip = Location(index, name, (qubit,), (self.now.x[qubit],))

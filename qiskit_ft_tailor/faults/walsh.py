@@ -45,6 +45,10 @@ class Classes:
         self._values, self.which = np.unique(hashes, return_inverse=True)
         self.is_nonzero = hashes != 0
 
+    @property
+    def hashes(self) -> Hashes:
+        return self._values[self.which]
+
     def totals(self, rates: Floats) -> Floats:
         totals = np.bincount(self.which, rates, len(self._values))
         return np.where(self._values != 0, totals, 0.0)

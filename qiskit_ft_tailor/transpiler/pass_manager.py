@@ -19,8 +19,16 @@ from qiskit.transpiler import (
 
 from qiskit_ft_tailor.codes.lookup import find_code
 from qiskit_ft_tailor.codes.stabilizer import StabilizerCode
+from qiskit_ft_tailor.compiler.blocks.eighths import check_t_gates
 from qiskit_ft_tailor.compiler.contest import Contest, contest_of
-from qiskit_ft_tailor.compiler.options import SCHEME_NAMES, Options, Protection, Rounds, Synthesis
+from qiskit_ft_tailor.compiler.options import (
+    SCHEME_NAMES,
+    Options,
+    Protection,
+    Rounds,
+    Synthesis,
+    TGateMethod,
+)
 from qiskit_ft_tailor.device.providers import is_aer
 from qiskit_ft_tailor.faults.noise import DEFAULT_STRENGTH
 from qiskit_ft_tailor.gadgets.gadget import check_choice
@@ -50,6 +58,7 @@ def generate_ft_pass_manager(
     measure_variants: bool = True,
     dynamical_decoupling: bool = False,
     end_to_end_checks: bool = False,
+    t_gates: TGateMethod = "flagged",
 ) -> StagedPassManager:
     """A pass manager that encodes logical circuits and compiles them for a device.
 
@@ -84,6 +93,10 @@ def generate_ft_pass_manager(
             as the predictions assume. The device must list durations.
         end_to_end_checks: Also check the parities of results that the circuit conserves. That
             rejects shots for their answer, so leave it off to benchmark a device.
+        t_gates: ``"magic"`` makes odd multiples of pi/4 fault-tolerant: by a magic state on
+            ``"steane"``, and transversally on ``"tetrahedral"`` (T) and ``"cube"`` (Toffolis).
+            On a device without ``if_else``, each magic state halves the accepted shots.
+            ``"flagged"`` treats them as any other angle.
     """
     check_choice("routing_method", routing_method, ("ft_tailor", "sabre"))
     if isinstance(backend, Target) and target is None:
@@ -116,7 +129,11 @@ def generate_ft_pass_manager(
         mid_circuit,
         measure_variants and not is_aer(backend),
         end_to_end_checks,
+        t_gates,
+        basis_gates is None or "if_else" in basis_gates,
     )
+    if t_gates == "magic":
+        check_t_gates(options.code, repr(code))
     # Qiskit has turned the loose arguments into one configuration; keep it, with our options.
     config = encoder_of(manager).config
     manager.init = PassManager([EncodeCircuit(config, options), HoldEncoding(config.basis_gates)])

@@ -9,6 +9,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from itertools import permutations
 
+from qiskit_ft_tailor.algebra.gf2 import bits
 from qiskit_ft_tailor.algebra.local_cliffords import (
     IMAGE,
     INVERSE,
@@ -35,6 +36,12 @@ from qiskit_ft_tailor.algebra.ops import (
     relabel,
 )
 from qiskit_ft_tailor.algebra.paulis import LETTERS, PackedPauli, X, Z
+from qiskit_ft_tailor.compiler.blocks.eighths import (
+    Toffoli,
+    for_t_gates,
+    odd_eighths,
+    transversal_layer,
+)
 from qiskit_ft_tailor.compiler.blocks.ladders import without_ladders
 from qiskit_ft_tailor.compiler.blocks.packing import in_layers, pack_blocks
 from qiskit_ft_tailor.compiler.blocks.toolkit import Toolkit
@@ -55,7 +62,7 @@ def compile_blocks(
     rounds: Rounds,
 ) -> "BlockCompiler":
     """The smaller circuit, of the qubits packed by their gates and of the qubits in order."""
-    ops = without_ladders(ops)
+    ops = for_t_gates(ops, toolkit.code) if style.magic else without_ladders(ops)
     packed = pack_blocks(ops, num_qubits, toolkit.code.k)
     tries = []
     for slots in dict.fromkeys((tuple(packed), tuple(range(num_qubits)))):
@@ -75,7 +82,7 @@ class BlockCompiler:
         num_clbits: int,
         style: Style,
     ) -> None:
-        self.toolkit, self.k = toolkit, toolkit.code.k
+        self.toolkit, self.k, self._is_magic = toolkit, toolkit.code.k, style.magic
         self._ops = in_layers(ops, slots, self.k) if self.k > 1 else ops
         self.count = -(-len(slots) // self.k)
         #: Where each logical qubit is now. A swap only changes this.
@@ -103,6 +110,8 @@ class BlockCompiler:
             placed = relabel(op, self.slots.__getitem__)
             if i >= written and self._try_layer(ops[i : i + self.k]):
                 written = i + self.k
+            elif isinstance(op, Toffoli):
+                self._toffoli(dict(zip(qubits_of(placed), op.letters, strict=True)))
             elif not isinstance(placed, Measure):
                 if i >= written:
                     self._apply(placed)
@@ -138,12 +147,54 @@ class BlockCompiler:
         elif isinstance(op, Controlled):
             self._controlled(op)
         elif isinstance(op, Rotation):
-            self._rotation(op)
+            if self._is_magic and (eighths := odd_eighths(op)):
+                self._eighth(op.qubits[0], op.letters[0], eighths)
+            else:
+                self._rotation(op)
         elif isinstance(op, Reset):
             self._reset(op.qubit)
         elif isinstance(op, Barrier):
             self._flush(op.qubits)
             self.writer.barrier(op, sorted({slot // self.k for slot in op.qubits}))
+
+    def _eighth(self, block: int, letter: int, eighths: int) -> None:
+        """An odd multiple of pi/4, on a code with k = 1: T or its inverse, and maybe a Pauli."""
+        self._align(block, {block: letter}, Z)
+        sign = (1 if eighths % 4 == 1 else -1) * (-1 if self._pulled(block, letter)[1] else 1)
+        is_flipped = eighths in (3, 5)
+        if (layer := transversal_layer(self.toolkit.code)) is None:
+            self.writer.consume_magic(block, sign)
+        else:
+            self.writer.turn_layer(block, [sign * own for own in layer.signs])
+            is_flipped ^= bool(layer.flips)
+        self._apply(Local(block, PAULI[letter * is_flipped]))
+
+    def _toffoli(self, letters: Mapping[int, int]) -> None:
+        """A transversal CCZ. Qubits of other blocks are swapped in, and back."""
+        layer, blocks = transversal_layer(self.toolkit.code), [slot // self.k for slot in letters]
+        assert layer is not None
+        block = max(blocks, key=blocks.count)
+        own = range(block * self.k, (block + 1) * self.k)
+        guests = [slot for slot in letters if slot not in own]
+        seats = dict(zip(guests, (slot for slot in own if slot not in letters), strict=True))
+        swaps = [
+            Controlled(control, Z, target, X)
+            for a, b in seats.items()
+            for control, target in ((a, b), (b, a), (a, b))
+        ]
+        for gate in swaps:
+            self._controlled(gate)
+        letters = {seats.get(slot, slot): letter for slot, letter in letters.items()}
+        self._align(block, letters, Z)
+        for slot, letter in letters.items():
+            if self._pulled(slot, letter)[1]:
+                self.writer.apply_pauli(block, PackedPauli.of((slot % self.k,), (X,)))
+                self._frame[slot] = THEN[PAULI[X]][self._frame[slot]]
+        self.writer.turn_layer(block, layer.signs)
+        for slot in (own[i] for i in bits(layer.flips)):
+            self._apply(Local(slot, PAULI[letters[slot]]))
+        for gate in swaps:
+            self._controlled(gate)
 
     def _rotation(self, rotation: Rotation) -> None:
         slots, letters, angle = rotation

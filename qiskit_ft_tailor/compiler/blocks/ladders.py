@@ -27,7 +27,7 @@ def _closes(gate: Controlled, kept: dict[int, Op], wires: dict[int, list[int]]) 
     middle = max(wire[-1] for wire in ends)
     rotation = kept[middle]
     before = [[i for i in wire[-2:] if i != middle][-1:] for wire in ends]
-    if not (isinstance(rotation, Rotation) and before[0] and before[0] == before[1]):
+    if not (type(rotation) is Rotation and before[0] and before[0] == before[1]):
         return False
     (twin,) = before[0]
     if kept[twin] != gate:

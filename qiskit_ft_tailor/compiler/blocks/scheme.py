@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 
+from qiskit_ft_tailor.algebra.ops import Reset
 from qiskit_ft_tailor.codes.families import get_code
 from qiskit_ft_tailor.codes.stabilizer import StabilizerCode
 from qiskit_ft_tailor.compiler.blocks.compiler import BlockCompiler, compile_blocks
@@ -14,7 +15,7 @@ from qiskit_ft_tailor.compiler.job import Job
 from qiskit_ft_tailor.compiler.judge import Judge
 from qiskit_ft_tailor.compiler.options import Options
 from qiskit_ft_tailor.compiler.scheme import Candidate, Draft, Note
-from qiskit_ft_tailor.decoding.record import BLOCKS, Blocks
+from qiskit_ft_tailor.decoding.record import BLOCKS, Blocks, TGates
 from qiskit_ft_tailor.device.rules import measured_last
 from qiskit_ft_tailor.routing.excursion import NoRoom
 from qiskit_ft_tailor.routing.wires import Routed, on_wires
@@ -46,7 +47,13 @@ class BlocksScheme:
         code, graph, source = self._toolkit.code, job.graph, job.source
         circuit = job.ops, job.num_qubits, job.logical.num_clbits
         compile_in = partial(compile_blocks, self._toolkit, *circuit, rounds=job.options.rounds)
-        style = Style(flags=job.options.protection != "none")
+        style = Style(
+            flags=job.options.protection != "none",
+            magic=job.options.t_gates == "magic",
+            feed_forward=job.options.feed_forward
+            and job.device.allows("if_else")
+            and not job.must_measure_last([Reset(0)]),
+        )
         plain = compile_in(style)
         n, ops, width = plain.count * code.n, plain.writer.ops, plain.writer.num_qubits
         ends = list(range(width))
@@ -56,6 +63,9 @@ class BlocksScheme:
         def build(compiler: BlockCompiler, routed: Routed) -> Candidate:
             writer = compiler.writer
             blocks = Blocks(code, tuple(compiler.slots), tuple(writer.discards))
+            if writer.magic_states or writer.layers:
+                t_gates = TGates(writer.magic_states, tuple(writer.selections))
+                blocks = blocks._replace(discards=(*range(len(writer.checks)),), t_gates=t_gates)
             reading = writer.num_clbits, writer.checks, compiler.outputs
             form = f"{plain.count} x [[{code.n}, {code.k}]]"
             form += "" if compiler is plain else ", designed rounds"
@@ -69,10 +79,12 @@ class BlocksScheme:
             )
             found.append(build(plain, job.route_with_qiskit(ops, width).after(ends)))
         found = [candidate.placed(judge) for candidate in found]
+        notes = _selection_cost(len(plain.writer.selections))
+        found[0].remarks = lambda: notes
         if job.is_sparse:
             found.sort(key=lambda candidate: judge.rank(candidate.prediction))
             unrouted = Routed.in_place(ops, width).after(ends)
-            found[0].remarks = lambda: _routing_losses(build(plain, unrouted), found[0])
+            found[0].remarks = lambda: notes + _routing_losses(build(plain, unrouted), found[0])
         return found
 
     def _at_home(
@@ -91,13 +103,22 @@ class BlocksScheme:
         if (homes := find_homes(code, graph, plain.count)) is None:
             return
         can_measure = job.measures and not plain.writer.has_rotations
-        compiler = compile_in(Style(style.flags, homes, can_measure))
+        compiler = compile_in(style._replace(homes=homes, measured_start=can_measure))
         if compiler.writer.has_rotations and can_measure:
-            compiler = compile_in(Style(style.flags, homes))
+            compiler = compile_in(style._replace(homes=homes))
         seats = [node for home in homes for node in home.nodes[: code.n]]
         with suppress(NoRoom):
             ops, ends = route_from_homes(compiler.writer.ops, compiler.writer.visits, seats, graph)
             yield compiler, on_wires(ops, seats, ends)
+
+
+def _selection_cost(count: int) -> list[Note]:
+    shots = f"{2**count:,}" if count < 40 else f"2^{count}"
+    text = (
+        f"Without feed-forward by 'if_else', its {count} T gates are corrected by post-selection. "
+        f"That keeps 1 shot in {shots}, even without noise."
+    )
+    return [Note(text)] if count else []
 
 
 def _routing_losses(unrouted: Candidate, chosen: Candidate) -> list[Note]:

@@ -11,10 +11,12 @@ from operator import xor
 from typing import NamedTuple
 
 from qiskit_ft_tailor.algebra.gf2 import bits
-from qiskit_ft_tailor.algebra.local_cliffords import H
+from qiskit_ft_tailor.algebra.local_cliffords import TURN, H
 from qiskit_ft_tailor.algebra.ops import (
+    EIGHTH,
     Angle,
     Barrier,
+    Conditional,
     Controlled,
     Local,
     Measure,
@@ -30,10 +32,11 @@ from qiskit_ft_tailor.algebra.ops import (
 from qiskit_ft_tailor.algebra.paulis import PackedPauli, X, Z, product
 from qiskit_ft_tailor.compiler.blocks.homes import Home, Visit
 from qiskit_ft_tailor.compiler.blocks.toolkit import Toolkit, Transversal
+from qiskit_ft_tailor.gadgets.magic.steane import steane_magic
 from qiskit_ft_tailor.gadgets.rotations.parity_tree import ParityForest
 from qiskit_ft_tailor.gadgets.rotations.watch import Watch
 
-#: The block that syndrome rounds use up.
+#: The block that syndrome rounds and magic states use up.
 _SCRATCH = -1
 #: A round is due when a block's gates have added this many times the faults of a round. Error goes
 #: as (gates + round)^2 / gates, which is flat from 1 to 2, and fewer rounds keep more shots.
@@ -54,11 +57,16 @@ class Style(NamedTuple):
         homes: For each data block, a round designed for its place. Without, rounds are Steane's.
         measured_start: Whether a block with a home is prepared by a round. Its X stabilizers then
             have random signs, so the circuit must hold no rotation, and must end measured.
+        magic: Whether odd multiples of pi/4 are fault-tolerant, and not flagged rotations.
+        feed_forward: Whether a magic state's correction runs on the device. If not, the shots
+            that need it are rejected.
     """
 
     flags: bool
     homes: Sequence[Home] = ()
     measured_start: bool = False
+    magic: bool = False
+    feed_forward: bool = False
 
 
 class BlockWriter:
@@ -87,6 +95,11 @@ class BlockWriter:
         self._groups = {block: {block} for block in range(count)}
         #: Blocks in which one fault may have left a logical error that only one type of check sees.
         self._suspect: set[int] = set()
+        #: Blocks that may hold an X error which has already passed a layer of T gates.
+        self._turned: set[int] = set()
+        #: The magic states and layers of T gates so far, and the checks that replace feed-forward.
+        self.magic_states = self.layers = 0
+        self.selections: list[int] = []
 
     def qubits(self, block: int) -> range:
         if block not in self._starts:
@@ -97,6 +110,7 @@ class BlockWriter:
     def prepare(self, block: int, state: str) -> None:
         self._expected[block] = [frozenset()] * len(self._operators)
         self._suspect.discard(block)
+        self._turned.discard(block)
         self.load[block] = 0
         if self._style.measured_start and self._has_home(block):
             self._reset(self.qubits(block))
@@ -104,7 +118,10 @@ class BlockWriter:
             return
         ops = self.toolkit.preparation(state)
         width = 1 + max((qubit for op in ops for qubit in qubits_of(op)), default=0)
-        places = [*self.qubits(block), *self._take_ancillas(width - self.code.n)]
+        self._run(ops, [*self.qubits(block), *self._take_ancillas(width - self.code.n)])
+
+    def _run(self, ops: Sequence[Op], places: Sequence[int]) -> None:
+        """Write a preparation, each of whose measurements is a check."""
         self._reset(places)
         for op in ops:
             if isinstance(op, Measure):
@@ -134,8 +151,53 @@ class BlockWriter:
             small, large = sorted((groups[control], groups[target]), key=len)
             large |= small
             groups.update(dict.fromkeys(small, large))
-        if not self._suspect.isdisjoint((control, target)):
-            self._suspect.update((control, target))
+        for marked in (self._suspect, self._turned):
+            if not marked.isdisjoint((control, target)):
+                marked.update((control, target))
+
+    def consume_magic(self, block: int, sign: int) -> None:
+        """T, or its inverse if ``sign`` is -1, on a Steane block.
+
+        A quarter turn about X makes |H> into T|+>. A CNOT onto that and its readout leave T on the
+        block if the result is 0, and else the inverse, which S puts right.
+        """
+        self._prepare_magic()
+        turn = self.toolkit.transversal((Local(0, TURN[X][-sign % 4]),))
+        assert turn is not None
+        self.apply_transversal(_SCRATCH, turn)
+        self.cnot(block, _SCRATCH)
+        result = tuple(sorted(_sum(self._read_scratch(block, Z), self.code.logical_z[0].z)))
+        self.has_rotations, self.magic_states = True, self.magic_states + 1
+        if not self._style.feed_forward:
+            self.selections.append(len(self.checks))
+            self.checks.append(result)
+            return
+        # Routers follow qubits only, so barriers hold the correction after the readout.
+        both = Barrier((*self.qubits(block), *self.qubits(_SCRATCH)))
+        gates = (Conditional(qubit, TURN[Z][-sign % 4], result) for qubit in self.qubits(block))
+        self.ops += [both, *gates, both]
+
+    def _prepare_magic(self) -> None:
+        protocol, first = steane_magic(self.code), self.num_clbits
+        places = [*self.qubits(_SCRATCH), *self._take_ancillas(2)]
+        self._run(protocol.ops, places)
+        signs = [frozenset(first + clbit for clbit in own) for own in protocol.parities]
+        self._expected[_SCRATCH] = signs + [frozenset()] * len(self.code.logicals)
+        self._suspect.discard(_SCRATCH)
+
+    def turn_layer(self, block: int, signs: Sequence[int]) -> None:
+        """T or its inverse on every qubit of a block.
+
+        An X error leaves a layer as a sum of X and Y, so it is looked for before it meets another.
+        The barrier keeps the layers of different blocks apart, for the certificate.
+        """
+        if block in self._turned:
+            self._extract(block, Z)
+        self.barrier(Barrier(()), list(self._groups))
+        turns = zip(self.qubits(block), signs, strict=True)
+        self.ops += [Rotation((qubit,), (Z,), sign * EIGHTH) for qubit, sign in turns]
+        self.has_rotations, self.layers = True, self.layers + 1
+        self._turned.add(block)
 
     def rotate(self, parts: Mapping[int, PackedPauli], angle: Angle) -> None:
         """Rotate about the product of a logical Pauli on each of some blocks."""
@@ -156,6 +218,7 @@ class BlockWriter:
         for block, logical in parts.items():
             self.load[block] += 2 * self.toolkit.representative(logical).weight
         self._suspect.update(parts if self._flags else ())
+        self._turned.update(() if self._turned.isdisjoint(parts) else parts)
 
     def barrier(self, barrier: Barrier, blocks: Sequence[int]) -> None:
         qubits = tuple(qubit for block in blocks for qubit in self.qubits(block))
@@ -191,6 +254,7 @@ class BlockWriter:
             self._extract(block, X)
         self._groups[block] = {block}
         self._suspect.discard(block)
+        self._turned.discard(block)
         self.load[block] = 0
 
     def read_out(self, block: int, letter: int) -> list[_Bits]:
@@ -237,9 +301,14 @@ class BlockWriter:
         """Measure the stabilizers of one type through a freshly prepared block."""
         self.prepare(_SCRATCH, "+" if letter == Z else "0")
         self.cnot(*((block, _SCRATCH) if letter == Z else (_SCRATCH, block)))
-        self._measure_block(_SCRATCH, letter)
+        self._read_scratch(block, letter)
+
+    def _read_scratch(self, block: int, letter: int) -> list[_Bits]:
+        """Read out the scratch block, which tells a block's stabilizers of one type too."""
+        clbits = self._measure_block(_SCRATCH, letter)
         for i in self._of_type(letter):
             self._expected[block][i] = self._expected[_SCRATCH][i]
+        return clbits
 
     def _measure_block(self, block: int, letter: int) -> list[_Bits]:
         if letter == X:

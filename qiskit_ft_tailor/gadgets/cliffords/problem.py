@@ -14,7 +14,6 @@ from qiskit_ft_tailor.algebra.frame import CliffordFrame
 from qiskit_ft_tailor.algebra.gates import read_instructions
 from qiskit_ft_tailor.algebra.gf2 import bits, pack, solve, transpose
 from qiskit_ft_tailor.algebra.ops import (
-    Barrier,
     Controlled,
     Local,
     Measure,
@@ -117,7 +116,7 @@ def read_problem(code: StabilizerCode, clifford: Clifford | QuantumCircuit) -> C
                     f"'{instruction.name}' with parameters {instruction.params} is not a Clifford "
                     "gate. For a rotation by any angle, use logical_rotation."
                 )
-            if not isinstance(op, Barrier):
+            if isinstance(op, CliffordOp):
                 frame.append(op)
     return CliffordProblem(operators, images_of(frame, operators.k))
 

@@ -10,6 +10,7 @@ from qiskit_ft_tailor.algebra.gates import read_instructions
 from qiskit_ft_tailor.algebra.local_cliffords import TURN, H
 from qiskit_ft_tailor.algebra.ops import (
     Barrier,
+    Conditional,
     Controlled,
     Local,
     Measure,
@@ -126,7 +127,7 @@ def _phase_corrections(
 
 def _follow(frame: CliffordFrame, site: Site) -> None:
     for op in site.ops:
-        if not isinstance(op, Barrier | Measure | Reset):
+        if not isinstance(op, Barrier | Measure | Reset | Conditional):
             frame.append(op)
 
 
