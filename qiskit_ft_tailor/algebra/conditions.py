@@ -1,6 +1,6 @@
 """Feed-forward as Qiskit holds it: an ``if_else`` on the parity of some measured bits."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import reduce
 from typing import Any
 
@@ -8,7 +8,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction, Clbit, IfElseOp
 from qiskit.circuit.classical import expr
 
-from qiskit_ft_tailor.algebra.gates import UnsupportedInstruction, read_instructions
+from qiskit_ft_tailor.algebra.gates import UnsupportedInstruction
 from qiskit_ft_tailor.algebra.local_cliffords import AS_TURN, THEN
 from qiskit_ft_tailor.algebra.ops import Barrier, Conditional, Local, Op
 
@@ -21,25 +21,28 @@ def if_odd(clbits: Sequence[Clbit], gates: Sequence[CircuitInstruction]) -> Circ
     return CircuitInstruction(IfElseOp(condition, body), qubits, clbits)
 
 
-def read_conditional(circuit: QuantumCircuit, instruction: CircuitInstruction) -> list[Op]:
-    """What an ``if_else`` does to each of its qubits. It must be such as :func:`if_odd` writes."""
-    body, *others = instruction.operation.blocks
+def read_conditional(
+    circuit: QuantumCircuit,
+    instruction: CircuitInstruction,
+    body: Iterable[tuple[str, tuple[int, ...], Sequence[Op]]],
+) -> list[Op]:
+    """What an ``if_else`` like those of :func:`if_odd` does, given the sites of its body."""
     index = {clbit: circuit.find_bit(clbit).index for clbit in instruction.clbits}
     clbits = tuple(sorted(_parity(instruction.operation.condition, index)))
-    if any(other.data for other in others):
+    if any(other.data for other in instruction.operation.blocks[1:]):
         raise _unreadable("an else branch")
     found: dict[int, Conditional] = {}
-    for item, qubits, ops in read_instructions(body):
+    for name, qubits, ops in body:
         if not qubits or (len(ops) == 1 and isinstance(ops[0], Barrier)):
             continue
         qubit = circuit.find_bit(instruction.qubits[qubits[0]]).index
         _, clifford, _, gates = found.get(qubit, Conditional(qubit, 0, clbits))
         turns = [op.clifford for op in ops if isinstance(op, Local)]
         if len(qubits) > 1 or len(turns) < len(ops):
-            raise _unreadable(f"'{item.name}' in its body")
+            raise _unreadable(f"'{name}' in its body")
         for turn in turns:
             clifford = THEN[clifford][turn]
-        found[qubit] = Conditional(qubit, clifford, clbits, (*gates, item.name))
+        found[qubit] = Conditional(qubit, clifford, clbits, (*gates, name))
     if any(op.clifford and op.clifford not in AS_TURN for op in found.values()):
         raise _unreadable("a Clifford that is no turn about X, Y or Z")
     return list(found.values())

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from qiskit import QuantumCircuit
+from qiskit.circuit import CircuitInstruction
 
 from qiskit_ft_tailor.algebra.conditions import read_conditional
 from qiskit_ft_tailor.algebra.gates import read_instructions, rotation_ops
@@ -46,7 +47,7 @@ def sites_of_ops(ops: Sequence[Op]) -> list[Site]:
 
 def sites_of(circuit: QuantumCircuit, feed_forward: bool = False) -> list[Site]:
     """Control flow is refused, but for the ``if_else`` of :mod:`.conditions` on request."""
-    readings = read_instructions(circuit, branch=read_conditional if feed_forward else None)
+    readings = read_instructions(circuit, branch=_branch if feed_forward else None)
     sites = [Site(item.name, qubits, ops) for item, qubits, ops in readings]
     changes: dict[int, dict[int, list[Op]]] = {}
     #: For each qubit, the site and the position in it of each operation of its open run.
@@ -76,6 +77,10 @@ def sites_of(circuit: QuantumCircuit, feed_forward: bool = False) -> list[Site]:
         ops = [new for i, op in enumerate(sites[index].ops) for new in changed.get(i, [op])]
         sites[index] = sites[index]._replace(ops=ops)
     return sites
+
+
+def _branch(circuit: QuantumCircuit, instruction: CircuitInstruction) -> list[Op]:
+    return read_conditional(circuit, instruction, sites_of(instruction.operation.blocks[0]))
 
 
 def _bloch_matrix(clifford: int) -> NDArray[np.float64]:

@@ -81,7 +81,15 @@ class Candidate:
             # Without a code, the measurements within the circuit are the user's own.
             resets = job.mid_circuit == "reset" and draft.scheme not in NO_CODE
             ops = with_resets(routed.ops) if resets else routed.ops
-            lower(ops, self.circuit, gates, fence=True, keep_state=not job.measures)
+            is_magic = draft.blocks is not None and draft.blocks.t_gates is not None
+            lower(
+                ops,
+                self.circuit,
+                gates,
+                fence=True,
+                keep_state=not job.measures,
+                fence_turns=is_magic,
+            )
         else:
             self.circuit.compose(draft.write(routed.places), inplace=True, copy=False)
         if job.mid_circuit == "none":

@@ -57,6 +57,7 @@ def lower(
     *,
     fence: bool,
     keep_state: bool = True,
+    fence_turns: bool = False,
 ) -> None:
     """Append operations on at most two qubits each to a circuit, up to global phase.
 
@@ -67,8 +68,11 @@ def lower(
             ``cx``, for Qiskit to translate.
         fence: Whether to fence each two-qubit gate.
         keep_state: Whether the final state matters, and not only the measurements.
+        fence_turns: Whether to fence each one-qubit rotation too. Merged with its neighbours, a
+            turn by pi/4 could no longer be told from one by -pi/4 and a Clifford.
     """
     writer = _Writer(circuit, gates, fence)
+    writer.fence_turns = fence_turns
     for clbits, run in groupby(ops, lambda op: op.clbits if type(op) is Conditional else ()):
         if clbits:
             writer.add_conditionals([op for op in run if isinstance(op, Conditional)])
@@ -94,6 +98,7 @@ class _Writer:
         self.out: list[CircuitInstruction] = []
         self._qubits, self._clbits = list(circuit.qubits), list(circuit.clbits)
         self._gates, self._fence, self._ion_kinds = gates, fence, gates.ion_kinds
+        self.fence_turns = False
         self._local = one_qubit_gates(gates.everywhere)
         #: What is still to be done to each qubit, after what has been written.
         self._owed = [0] * circuit.num_qubits
@@ -160,7 +165,7 @@ class _Writer:
         instruction = self._instructions.get((gate, qubits))
         if instruction is None:
             if gate is _FENCE:
-                operation = QiskitBarrier(2)
+                operation = QiskitBarrier(len(qubits))
             elif gate.name in self._ion_kinds:
                 operation = self._ion_kinds[gate.name](*gate.params)
             else:
@@ -230,8 +235,11 @@ class _Writer:
     def _rotate_one(self, qubit: int, letter: int, angle: Angle) -> None:
         alignment, gate = _best_rotation(self._local, self._owed[qubit], letter)
         self._align(qubit, alignment)
+        fences = [self._instruction(_FENCE, (qubit,))] if self.fence_turns else []
+        self.out += fences
         self._write_rotation(gate, -angle if alignment.negative else angle, (qubit,))
-        self._exposed[qubit] = True
+        self.out += fences
+        self._exposed[qubit] = not fences
 
     def _rotate_two(self, a: int, letter_a: int, b: int, letter_b: int, angle: Angle) -> None:
         owed, pair = self._owed, self._pair(a, b)

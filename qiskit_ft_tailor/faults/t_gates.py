@@ -12,7 +12,7 @@ from dataclasses import replace
 from itertools import repeat
 
 from qiskit_ft_tailor.algebra.gf2 import Span, combine, pack
-from qiskit_ft_tailor.algebra.ops import Conditional
+from qiskit_ft_tailor.algebra.ops import Conditional, Measure
 from qiskit_ft_tailor.algebra.sites import Site
 from qiskit_ft_tailor.faults.clusters import Cluster, clusters_of, with_magic_state
 from qiskit_ft_tailor.faults.engine import Analysis, analyse
@@ -47,7 +47,8 @@ def analyse_t_gates(
     """As :func:`.analyse`, which is left to name the checks if any cannot be shown to pass."""
     first = _AxisSweep(num_qubits, claim, repeat(0))
     deque(first.locations(sites), maxlen=0)
-    if first.unwritten or claim.entering is not None:
+    written = [op.clbit for site in sites for op in site.ops if isinstance(op, Measure)]
+    if first.unwritten or len(set(written)) < len(written) or claim.entering is not None:
         return analyse(sites, num_qubits, claim, waits)
     turns, checks = pulled_back(sites, num_qubits, claim)
     if (clusters := clusters_of(turns, checks, first.axes[::-1])) is None:

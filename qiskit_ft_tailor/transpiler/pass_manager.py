@@ -130,7 +130,8 @@ def generate_ft_pass_manager(
         measure_variants and not is_aer(backend),
         end_to_end_checks,
         t_gates,
-        basis_gates is None or "if_else" in basis_gates,
+        # Qiskit adds `if_else` to any list of gates, and cannot schedule it.
+        not dynamical_decoupling and (basis_gates is None or "if_else" in basis_gates),
     )
     if t_gates == "magic":
         check_t_gates(options.code, repr(code))

@@ -31,7 +31,7 @@ def device_of(sampler: BaseSamplerV2) -> dict[str, Any]:
         return {"backend": simulator}
     noisy = getattr(getattr(simulator.options, "noise_model", None), "basis_gates", ())
     basis = sorted(get_standard_gate_name_mapping().keys() & set(noisy))
-    return {"basis_gates": basis} if basis else {}
+    return {"basis_gates": [*basis, "if_else"]} if basis else {}
 
 
 def banned_gates(provider: Provider) -> frozenset[str]:
