@@ -19,8 +19,8 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from qiskit_ft_tailor.algebra.gf2 import Span, bits, combine, pack, solve
-from qiskit_ft_tailor.algebra.paulis import PackedPauli
+from qiskit_ft_tailor.algebra.gf2 import Span, bits, combine, pack, solve, transpose
+from qiskit_ft_tailor.algebra.paulis import PackedPauli, product
 from qiskit_ft_tailor.faults.origins import Turn
 
 #: The most rotations in a cluster, and the most independent classes among their axes.
@@ -199,6 +199,20 @@ def with_magic_state(
     return Cluster(members, shape=Classes([turns[i] for i in members], reach).shape())
 
 
+def _least_disturbed(
+    checks: Sequence[PackedPauli], disturbed: Sequence[int]
+) -> tuple[list[PackedPauli], list[int]]:
+    """Other generators of the same checks, so that clusters share as few as they can."""
+    count, span, products, columns = len(checks), Span(), [], []
+    for i, column in enumerate(transpose(disturbed, count)):
+        row = span.reduce(column << count | 1 << i)
+        if row >> count:
+            span.add(row)
+        products.append(product(checks[check] for check in bits(row & (1 << count) - 1)))
+        columns.append(row >> count)
+    return products, transpose(columns, len(disturbed))
+
+
 def clusters_of(
     turns: Sequence[Turn], checks: Sequence[PackedPauli], disturbed: Sequence[int]
 ) -> list[Cluster] | None:
@@ -207,10 +221,11 @@ def clusters_of(
     ``disturbed`` has the checks that anticommute with each rotation.
     """
     reach, span, done, unfinished = Reach(), Span(), list[Cluster](), list[Cluster]()
-    for index, (turn, own) in enumerate(zip(turns, disturbed, strict=True)):
+    checks, links = _least_disturbed(checks, disturbed)
+    for index, (turn, own) in enumerate(zip(turns, links, strict=True)):
         members, apart = [index], []
         for other in unfinished:
-            if other.checks & disturbed[index] or any(
+            if other.checks & links[index] or any(
                 turn.axis.anticommutes(turns[i].axis) for i in other.members
             ):
                 members, own = members + other.members, own | other.checks
@@ -226,7 +241,11 @@ def clusters_of(
         if (shape := classes.shape()) is None:
             return None
         kept = (classes.small(checks[check]) for check in bits(own))
-        if not all(check and is_zero(act(check, shape.ideal) - shape.ideal) for check in kept):
+        # On some states a part of a layer keeps the checks too, but a fault needs the whole.
+        goes_on = links[index + 1 : index + 2] == [own] and all(
+            member.qubits != turns[index + 1].qubits for member in held
+        )
+        if goes_on or not all(c and is_zero(act(c, shape.ideal) - shape.ideal) for c in kept):
             unfinished.append(cluster)
             continue
         xs = [pauli.x for pauli in classes.basis]
@@ -235,8 +254,9 @@ def clusters_of(
         reach.extend(filter(span.add, spread))
         outside = [span.reduce(member.axis.x) for member in held]
         idle = [pack(x >> (row.bit_length() - 1) & 1 for x in outside) for row in Span(outside)]
-        done.append(cluster._replace(shape=shape, idle=idle, spread=spread))
-    ever = reduce(or_, disturbed, 0)
+        own = reduce(or_, (disturbed[i] for i in cluster.members))
+        done.append(Cluster(cluster.members, own, shape, idle, spread))
+    ever = reduce(or_, links, 0)
     if unfinished or any(c.x or c.phase for i, c in enumerate(checks) if not ever >> i & 1):
         return None
     return done

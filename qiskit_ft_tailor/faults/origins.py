@@ -37,6 +37,7 @@ class Turn(NamedTuple):
     """
 
     site: int
+    qubits: tuple[int, ...]
     axis: PackedPauli
     eighths: int | None
     condition: PackedPauli | None = None
@@ -64,10 +65,10 @@ def pulled_back(
                     axis = frame.row(op.qubit, letter)
                     parity = product(records[clbit] for clbit in op.clbits)
                     for pauli, eighths in ((axis, quarters), (axis.times(parity), -quarters)):
-                        turns.append(Turn(index, pauli, eighths, parity, op.clbits))
+                        turns.append(Turn(index, (op.qubit,), pauli, eighths, parity, op.clbits))
             elif isinstance(op, Rotation) and not is_clifford(op):
                 axis = frame.pull_back(op.qubits, op.letters)
-                turns.append(Turn(index, axis, eighth_turns(op.angle)))
+                turns.append(Turn(index, op.qubits, axis, eighth_turns(op.angle)))
             elif not isinstance(op, Barrier):
                 frame.append(op)
     checks = [product(records[clbit] for clbit in check) for check in claim.checks]

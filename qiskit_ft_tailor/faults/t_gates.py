@@ -10,6 +10,7 @@ from collections import defaultdict, deque
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import repeat
+from typing import NamedTuple
 
 from qiskit_ft_tailor.algebra.gf2 import Span, combine, pack
 from qiskit_ft_tailor.algebra.ops import Conditional, Measure
@@ -94,6 +95,15 @@ def analyse_t_gates(
     return Analysis(faults, rotations, [], [], Span(), is_exact=True, problems=problems)
 
 
+class _Step(NamedTuple):
+    """A fault in a cluster: its bits, its axes' signatures, and the sums of :meth:`.errors`."""
+
+    own: int
+    axes: Sequence[int]
+    idle: Sequence[int]
+    sums: Sequence[Sequence[int]]
+
+
 class _Fates:
     """What becomes of each signature. Only :meth:`trips_a_check` works during the sweep."""
 
@@ -171,22 +181,44 @@ class _Fates:
 
     def _follow(self, signature: int, depth: int) -> int:
         """Take a fault through the first cluster in which it negates an angle."""
-        if not (length := (signature & self._clustered).bit_length()) or depth == _MAX_DEPTH:
+        if self._stays_tripped(signature):
+            return _REJECTED
+        if depth == _MAX_DEPTH or (step := self._first_step(signature)) is None:
             return _HARMFUL
-        cluster, low = self._first[length]
-        own = (1 << len(cluster.members)) - 1 << low
-        sums = cluster.shape.errors((signature & own) >> low) if cluster.shape else None
-        if sums is None:
-            return _HARMFUL
-        axes, worst = [self._sweep.axes[~member] for member in cluster.members], _REJECTED
-        for terms in sums:
+        worst = _REJECTED
+        for terms in step.sums:
             total = _REJECTED
             for term in terms:
-                total += self._fate((signature ^ combine(axes, term)) & ~own, depth + 1)
+                total += self._fate((signature ^ combine(step.axes, term)) & ~step.own, depth + 1)
                 if total >= _HARMFUL:
                     return _HARMFUL
             worst = max(worst, total)
         return worst
+
+    def _stays_tripped(self, signature: int) -> bool:
+        """Whether it trips a check, and only makes some clusters into other logical gates.
+
+        Such a gate keeps the checks and the reach, which is all that the later clusters rely on.
+        """
+        while signature & self._sweep.check_mask and (step := self._first_step(signature)):
+            if len(step.sums) > 1 or any(
+                combine(step.axes, term) & self._sweep.check_mask
+                or any((term & idle).bit_count() & 1 for idle in step.idle)
+                for term in step.sums[0]
+            ):
+                return False
+            if self.trips_a_check(signature := signature & ~step.own):
+                return True
+        return False
+
+    def _first_step(self, signature: int) -> _Step | None:
+        if not (length := (signature & self._clustered).bit_length()):
+            return None
+        (members, _, shape, idle, _), low = self._first[length]
+        own = (1 << len(members)) - 1 << low
+        if shape is None or (sums := shape.errors((signature & own) >> low)) is None:
+            return None
+        return _Step(own, [self._sweep.axes[~member] for member in members], idle, sums)
 
 
 def analysis_of(
