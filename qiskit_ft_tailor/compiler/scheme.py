@@ -29,6 +29,7 @@ from qiskit_ft_tailor.device.rules import acts_after_reading, with_resets
 from qiskit_ft_tailor.faults.certificate import Certificate, certify_claim
 from qiskit_ft_tailor.faults.local import DoubtedChecks, Exposure
 from qiskit_ft_tailor.faults.spectrum import Prediction, Spectrum
+from qiskit_ft_tailor.faults.t_gates import analysis_of, spectrum_of
 from qiskit_ft_tailor.routing.wires import Routed
 
 
@@ -82,7 +83,15 @@ class Candidate:
             # Without a code, the measurements within the circuit are the user's own.
             resets = job.mid_circuit == "reset" and draft.scheme not in NO_CODE
             ops = with_resets(routed.ops) if resets else routed.ops
-            lower(ops, self.circuit, gates, fence=True, keep_state=not job.measures)
+            is_magic = draft.blocks is not None and draft.blocks.t_gates is not None
+            lower(
+                ops,
+                self.circuit,
+                gates,
+                fence=True,
+                keep_state=not job.measures,
+                fence_turns=is_magic,
+            )
         else:
             self.circuit.compose(draft.write(routed.places), inplace=True, copy=False)
         if job.mid_circuit == "none":
@@ -107,10 +116,14 @@ class Candidate:
 
     @cached_property
     def sites(self) -> list[Site]:
-        return sites_of(self.circuit)
+        return sites_of(self.circuit, feed_forward=True)
 
     @cached_property
     def spectrum(self) -> Spectrum:
+        if self.claim.magic_states is not None:
+            circuit = self.sites, self.circuit.num_qubits, self.claim
+            analysis = analysis_of(*circuit, self.noise.timing(self.sites)[0])
+            return spectrum_of(*circuit, self.noise, analysis)
         return Spectrum(
             self.sites,
             self.circuit.num_qubits,

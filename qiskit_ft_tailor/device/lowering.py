@@ -8,8 +8,9 @@ optimisations can neither cancel a flag's gates nor resynthesise them with non-C
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cache
+from itertools import groupby
 
 from qiskit import QuantumCircuit
 from qiskit.circuit import Barrier as QiskitBarrier
@@ -17,10 +18,12 @@ from qiskit.circuit import CircuitInstruction, Delay
 from qiskit.circuit import Measure as QiskitMeasure
 from qiskit.circuit import Reset as QiskitReset
 
+from qiskit_ft_tailor.algebra.conditions import if_odd
 from qiskit_ft_tailor.algebra.local_cliffords import IMAGE, INVERSE, PAULI, THEN, TURN
 from qiskit_ft_tailor.algebra.ops import (
     Angle,
     Barrier,
+    Conditional,
     Controlled,
     Local,
     Measure,
@@ -54,6 +57,7 @@ def lower(
     *,
     fence: bool,
     keep_state: bool = True,
+    fence_turns: bool = False,
 ) -> None:
     """Append operations on at most two qubits each to a circuit, up to global phase.
 
@@ -64,10 +68,17 @@ def lower(
             ``cx``, for Qiskit to translate.
         fence: Whether to fence each two-qubit gate.
         keep_state: Whether the final state matters, and not only the measurements.
+        fence_turns: Whether to fence each one-qubit rotation too. Merged with its neighbours, a
+            turn by pi/4 could no longer be told from one by -pi/4 and a Clifford.
     """
     writer = _Writer(circuit, gates, fence)
-    for op in ops:
-        writer.add(op)
+    writer.fence_turns = fence_turns
+    for clbits, run in groupby(ops, lambda op: op.clbits if type(op) is Conditional else ()):
+        if clbits:
+            writer.add_conditionals([op for op in run if isinstance(op, Conditional)])
+            continue
+        for op in run:
+            writer.add(op)
     if keep_state:
         writer.settle(range(circuit.num_qubits))
     circuit._data.extend(writer.out)
@@ -87,6 +98,7 @@ class _Writer:
         self.out: list[CircuitInstruction] = []
         self._qubits, self._clbits = list(circuit.qubits), list(circuit.clbits)
         self._gates, self._fence, self._ion_kinds = gates, fence, gates.ion_kinds
+        self.fence_turns = False
         self._local = one_qubit_gates(gates.everywhere)
         #: What is still to be done to each qubit, after what has been written.
         self._owed = [0] * circuit.num_qubits
@@ -112,8 +124,17 @@ class _Writer:
         elif isinstance(op, Reset):
             self._owed[op.qubit] = 0
             self.out.append(CircuitInstruction(QiskitReset(), (self._qubits[op.qubit],)))
+        elif isinstance(op, Conditional):
+            self.add_conditionals([op])
         else:
             self._barrier(op)
+
+    def add_conditionals(self, ops: Sequence[Conditional]) -> None:
+        """Write gates that have the same condition as one ``if_else``."""
+        self.settle(op.qubit for op in ops)
+        words = ((op.qubit, self._local.words[op.clifford][1]) for op in ops)
+        gates = [self._instruction(gate, (qubit,)) for qubit, word in words for gate in word]
+        self.out.append(if_odd([self._clbits[clbit] for clbit in ops[0].clbits], gates))
 
     def expose(self) -> None:
         """Assume nothing about what the circuit already ends with."""
@@ -144,7 +165,7 @@ class _Writer:
         instruction = self._instructions.get((gate, qubits))
         if instruction is None:
             if gate is _FENCE:
-                operation = QiskitBarrier(2)
+                operation = QiskitBarrier(len(qubits))
             elif gate.name in self._ion_kinds:
                 operation = self._ion_kinds[gate.name](*gate.params)
             else:
@@ -214,8 +235,11 @@ class _Writer:
     def _rotate_one(self, qubit: int, letter: int, angle: Angle) -> None:
         alignment, gate = _best_rotation(self._local, self._owed[qubit], letter)
         self._align(qubit, alignment)
+        fences = [self._instruction(_FENCE, (qubit,))] if self.fence_turns else []
+        self.out += fences
         self._write_rotation(gate, -angle if alignment.negative else angle, (qubit,))
-        self._exposed[qubit] = True
+        self.out += fences
+        self._exposed[qubit] = not fences
 
     def _rotate_two(self, a: int, letter_a: int, b: int, letter_b: int, angle: Angle) -> None:
         owed, pair = self._owed, self._pair(a, b)
