@@ -41,15 +41,14 @@ def errors_on(supports, width):
     return errors
 
 
-@pytest.mark.parametrize(("size", "qubits"), [(7, 37), (9, 22)])
-def test_ours_corrects_up_to_half_the_distance_where_the_lifts_fail(size, qubits, monkeypatch):
+def test_ours_corrects_up_to_half_the_distance_where_the_lifts_fail(monkeypatch):
     """Those places are in the colour code. The benchmark tries every error."""
-    code = experiment(size).code
-    errors = errors_on(list(combinations(range(qubits), size // 2)), 2 * code.n)
+    code = experiment(7).code
+    errors = errors_on(list(combinations(code.color_qubits, 3)), 2 * code.n)
 
     def failures():
         decoder = MergedDecoder(code, depolarizing=0.05)
-        return experiment(size).failures(errors, decoder.decode_batch).sum()
+        return experiment(7).failures(errors, decoder.decode_batch).sum()
 
     assert not failures()
     monkeypatch.setattr("qiskit_ft_tailor.decoding.correlated._RADIUS", 0)

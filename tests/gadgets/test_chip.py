@@ -108,7 +108,8 @@ def test_a_prepared_state_is_routed_and_stays_fault_tolerant():
     assert decode(physical, counts).counts == {"0": 8}
     assert certify(physical).is_fault_tolerant and stim_first_order(physical) == 0
     unverified = prepare_state(get_code("color_666", distance=3), "0", faults=0, timeout=0)
-    assert stim_first_order(teleport_to_surface(source=unverified, **options).circuit) > 0
+    weaker = teleport_to_surface(source=unverified, **options).circuit
+    assert (certify(physical).distance.faults, certify(weaker).distance.faults) == (3, 2)
 
 
 @pytest.mark.parametrize(

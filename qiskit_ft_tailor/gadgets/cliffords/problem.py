@@ -14,6 +14,8 @@ from qiskit_ft_tailor.algebra.frame import CliffordFrame
 from qiskit_ft_tailor.algebra.gates import read_instructions
 from qiskit_ft_tailor.algebra.gf2 import bits, pack, solve, transpose
 from qiskit_ft_tailor.algebra.ops import (
+    Barrier,
+    Conditional,
     Controlled,
     Local,
     Measure,
@@ -111,12 +113,12 @@ def read_problem(code: StabilizerCode, clifford: Clifford | QuantumCircuit) -> C
     frame = CliffordFrame(range(operators.k))
     for instruction, _, ops in read_instructions(circuit):
         for op in ops:
-            if isinstance(op, Measure | Reset) or not is_clifford(op):
+            if isinstance(op, Measure | Reset | Conditional) or not is_clifford(op):
                 raise ValueError(
                     f"'{instruction.name}' with parameters {instruction.params} is not a Clifford "
                     "gate. For a rotation by any angle, use logical_rotation."
                 )
-            if isinstance(op, CliffordOp):
+            if not isinstance(op, Barrier):
                 frame.append(op)
     return CliffordProblem(operators, images_of(frame, operators.k))
 
