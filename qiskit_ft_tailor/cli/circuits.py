@@ -62,6 +62,7 @@ def encoding_options(args: Namespace) -> dict[str, Any]:
         "code": args.code,
         "block_size": args.block_size,
         "protection": args.protection,
+        "t_gates": args.t_gates,
         "syndrome_rounds": args.rounds,
         "noise_strength": args.noise,
     }

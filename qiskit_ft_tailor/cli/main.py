@@ -41,6 +41,7 @@ def _add_encoding_options(parser: ArgumentParser, noise_help: str) -> None:
     add("--code", default="auto", help="auto (default), iceberg, pair, a CSS code's name or file")
     add("--block-size", type=_block_size, metavar="N", help="of several Iceberg blocks, or auto")
     add("--protection", choices=("none", "auto", "max"), default="auto")
+    add("--t-gates", choices=("flagged", "magic"), default="flagged", help="magic: fault-tolerant")
     add("--rounds", type=_rounds, default="auto", help="syndrome rounds: N, auto or barriers")
     add("--noise", type=_strength, default=1e-3, metavar="P", help=f"{noise_help} (default 0.001)")
     add("-O", "--optimization-level", type=int, choices=range(4), default=2)

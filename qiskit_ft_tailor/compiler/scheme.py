@@ -135,8 +135,8 @@ class Candidate:
     @cached_property
     def prediction(self) -> Prediction:
         if terms := self.job.options.terms:
-            exposure = Exposure(self.sites, self.circuit.num_qubits, self.claim, self.noise)
             with suppress(DoubtedChecks):
+                exposure = Exposure(self.sites, self.circuit.num_qubits, self.claim, self.noise)
                 limit = Judge(self.job.options.max_sampling_cost).log_limit
                 return exposure.prediction(terms, limit)
         return self.spectrum.prediction

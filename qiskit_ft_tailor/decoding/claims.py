@@ -110,6 +110,8 @@ def to_stim(
         idling: The noise on qubits that wait, as in :func:`.certify`; None is its default.
     """
     encoding = Encoding.of(physical)
+    if encoding.t_gates is not None:
+        raise ValueError(f"Stim runs Clifford gates only, and {physical.name!r} has T gates.")
     claim = claim_of(encoding, code_qubits(physical))
     lines, records = noisy_lines(physical, Noise(p, Device(target), idling=idling))
     certain = certain_parities(sites_of(physical), physical.num_qubits, claim)

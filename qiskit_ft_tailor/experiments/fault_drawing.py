@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any, Literal
 
-from qiskit import QuantumCircuit
+from qiskit import QuantumCircuit, QuantumRegister
 from qiskit.circuit import Gate
 
 from qiskit_ft_tailor.algebra.extras import optional
@@ -72,7 +72,10 @@ def _marked(
     after: dict[int | None, dict[tuple[int, ...], list[str]]] = defaultdict(dict)
     for fault in faults:
         after[fault.index].setdefault(fault.qubits, []).append(str(fault).partition(" after")[0])
-    marked = QuantumCircuit(circuit.num_qubits, circuit.num_clbits)
+    # Conditions name the circuit's own classical bits.
+    marked = QuantumCircuit(
+        QuantumRegister(circuit.num_qubits, "q"), circuit.clbits, *circuit.cregs
+    )
     for index in (None, *shown):
         if index is not None:
             item = circuit.data[index]

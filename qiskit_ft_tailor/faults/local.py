@@ -59,6 +59,8 @@ class Exposure:
         noise: Channels,
         angles: Floats | None = None,
     ) -> None:
+        if claim.magic_states is not None:
+            raise DoubtedChecks("With t_gates='magic', every check rejects the whole shot.")
         self.sites, self.num_qubits, self.claim, self.noise = sites, num_qubits, claim, noise
         rotations = rotations_of(sites)
         if angles is None:

@@ -20,20 +20,23 @@ STRIDE = "qiskit_ft_tailor.gadgets.preparation.compiled.stride"
 
 
 def assert_strides_agree_with_stim(stride, key, state):
-    """Prices from low to high take the walk from tolerant networks to ones that one fault harms."""
+    """Rising prices lead to networks that one fault harms. The last is built for t - 1 faults."""
     code, rng = shuffled(key, 3), random.Random(0)
     target, t = read_request(code, state, None)
     strider, network = stride.Strider(Judge(target, t), rng), flags_at_origin(target, t, rng)
     seen = set()
-    for price in (0.01, 0.5, 1, 2, 4, 8, 30, 1000):
-        network, badness, smallest, _ = strider.stride(network, 500, float(price))
+    for price in (0.01, 0.5, 1, 2, 4, 8, 30, 1000, None):
+        if price is None:
+            network = flags_at_origin(target, t - 1, rng)
+        network, badness, smallest, _ = strider.stride(
+            network, 500 * bool(price), float(price or 1)
+        )
         assert strider.stride(network, 0, 1.0).badness == badness
         circuit = network_circuit(network, target, reuse=False)
         assert prepares(code, circuit, state)
         assert (fewest_harmful_faults(code, circuit, t, state) or t + 1) == smallest
         seen.add(smallest)
-    assert seen >= {1, t + 1}
-    return seen
+    assert seen >= {1, t, t + 1}
 
 
 def assert_a_collision_is_never_believed(stride, monkeypatch):
@@ -51,7 +54,7 @@ def assert_a_collision_is_never_believed(stride, monkeypatch):
 def test_the_compiled_walk(monkeypatch):
     stride = pytest.importorskip(STRIDE)
     assert_strides_agree_with_stim(stride, "color_19", "+")
-    assert assert_strides_agree_with_stim(stride, "color_31", "0") & {2, 3}
+    assert_strides_agree_with_stim(stride, "color_31", "0")
     for key, t, gates in (("doubled_20", 2, 92), ("color_31", 3, 160)):
         code = shuffled(key, 2)
         gadget = prepare_state(code, progress=until(gates), timeout=AMPLE)

@@ -115,8 +115,8 @@ class BlocksScheme:
 def _selection_cost(count: int) -> list[Note]:
     shots = f"{2**count:,}" if count < 40 else f"2^{count}"
     text = (
-        f"Without feed-forward by 'if_else', its {count} T gates are corrected by post-selection. "
-        f"That keeps 1 shot in {shots}, even without noise."
+        "Without feed-forward by 'if_else', each T gate is corrected by post-selection. "
+        f"With {count} of them, that keeps 1 shot in {shots}, even without noise."
     )
     return [Note(text)] if count else []
 

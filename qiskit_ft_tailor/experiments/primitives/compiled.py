@@ -28,7 +28,7 @@ class Compiled:
 
     @cached_property
     def sites(self) -> list[Site]:
-        return sites_of(self.physical)
+        return sites_of(self.physical, feed_forward=True)
 
     @cached_property
     def text(self) -> str:

@@ -7,7 +7,6 @@ A round without a fault leaves the exact state. So against two faults, two round
 second must be 2-flag: two faults in the first are followed by a perfect one.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, NamedTuple
@@ -16,7 +15,15 @@ from qiskit import QuantumCircuit
 from qiskit.transpiler import CouplingMap
 
 from qiskit_ft_tailor.algebra.local_cliffords import H
-from qiskit_ft_tailor.algebra.ops import Controlled, Local, Measure, Op, Rotation, two_qubit_depth
+from qiskit_ft_tailor.algebra.ops import (
+    EIGHTH,
+    Controlled,
+    Local,
+    Measure,
+    Op,
+    Rotation,
+    two_qubit_depth,
+)
 from qiskit_ft_tailor.algebra.paulis import PackedPauli, X, Y, Z
 from qiskit_ft_tailor.codes import lattices
 from qiskit_ft_tailor.codes.families import get_code
@@ -51,7 +58,6 @@ _DEPTHS = {3: (6, 4), 5: (10, 6), 7: (16, 7)}
 _TIDYING = 20_000
 #: Scales the merged code's coordinates so that the colour code's neighbours are 1 apart.
 _PITCH = 1.5
-_EIGHTH = math.pi / 4
 
 
 class Round(NamedTuple):
@@ -212,7 +218,7 @@ def colour_problems(
 def _as_hadamard(protocol: Protocol, n: int) -> Protocol:
     """H = Ry(-pi/4) X Ry(pi/4), so an eighth of a turn on each side makes a CNOT a controlled H."""
     before, after = (
-        [Rotation((qubit,), (Y,), angle) for qubit in range(n)] for angle in (_EIGHTH, -_EIGHTH)
+        [Rotation((qubit,), (Y,), angle) for qubit in range(n)] for angle in (EIGHTH, -EIGHTH)
     )
     return protocol._replace(ops=[*before, *protocol.ops, *after])
 
@@ -233,7 +239,7 @@ def _injection(
         )
         waiting.remove(face)
         order.insert(0, [fresh, *(qubit for qubit in face if qubit != fresh)])
-    steps = [_fan_out(graph, n, side, Rotation((side[0],), (Y,), _EIGHTH))]
+    steps = [_fan_out(graph, n, side, Rotation((side[0],), (Y,), EIGHTH))]
     return in_turn(steps + [_fan_out(graph, n, row, Local(row[0], H)) for row in order], n)
 
 
