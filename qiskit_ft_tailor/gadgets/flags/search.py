@@ -15,7 +15,7 @@ All Paulis here are GF(2) vectors of what they have become at the end of the cir
 import random
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from itertools import groupby
 from typing import NamedTuple
 
@@ -93,7 +93,10 @@ class _Timeline:
         self.slices.reverse()
         generators = [stabilizer.vector(code.n) for stabilizer in code.stabilizers]
         self.generators, self.group = generators, Span(generators)
-        self.is_logical = cache(self._is_logical)
+        # Restarts ask the same questions again and again.
+        self.is_logical, self.unsafe = cache(self._is_logical), cache(self._unsafe)
+        self.spell, self.endings = cache(self._spell), lru_cache(4096)(self._endings)
+        self.catching, self.moves = cache(self._catching), lru_cache(4096)(self._moves)
         missed = analyse(sites, code.n, gadget_claim(code, 0)).undetected
         self.fault_times = [fault.site for fault in missed]
         self.faults = [0] * len(missed)
@@ -111,7 +114,7 @@ class _Timeline:
             for time, site in enumerate(sites)
             if site.name != "barrier"
             for qubit in site.qubits
-            if self.is_safe(time, qubit)
+            if not self.unsafe(time) >> 2 * qubit & 1
             for letter in LETTERS
         ]
         self.place_times = [place.time for place in self.places]
@@ -132,8 +135,13 @@ class _Timeline:
         silent = not any((dual & generator).bit_count() & 1 for generator in self.generators)
         return silent and vector not in self.group
 
-    def is_safe(self, time: int, qubit: int) -> bool:
-        return not any(self.is_logical(self.vector(time, qubit, letter)) for letter in LETTERS)
+    def _unsafe(self, time: int) -> int:
+        """Two bits for each qubit on which the code misses some error at this time."""
+        return sum(
+            3 << 2 * qubit
+            for qubit in range(self.n)
+            if any(self.is_logical(self.vector(time, qubit, letter)) for letter in LETTERS)
+        )
 
     def _caught(self, time: int, vector: int) -> int:
         """The faults from this time on that anticommute with a Pauli."""
@@ -146,7 +154,7 @@ class _Timeline:
         for time, site in enumerate(self.sites):
             if len(site.qubits) != 2 or site.name == "barrier":
                 continue
-            if gates >= _PIECE and all(self.is_safe(time, qubit) for qubit in range(self.n)):
+            if gates >= _PIECE and not self.unsafe(time):
                 yield start, time
                 start, gates = time, 0
             gates += 1
@@ -162,9 +170,12 @@ class _Timeline:
         for trial in range(max(1, min(self.trials, _WORK // (high - low)))):
             gates, covers = self._cover(start, (1 << high) - (1 << low), rng, trial)
             gates += self._closings(gates, covers, stop, rng)
-            found = self._guarded(gates, len(covers), rng)
-            if best is None or (found.num_flags, found.size) < (best.num_flags, best.size):
-                best = found
+            rng.shuffle(gates)
+            gates.sort(key=lambda gate: gate.time)
+            if best is None:
+                best = self._guarded(gates, len(covers))
+            elif (len(covers), len(gates)) < _cost(best):
+                best = min(best, self._guarded(gates, len(covers)), key=_cost)
             if share > 1 and best.num_flags <= 2 and trial >= self.trials // share:
                 break
         return best or Flagging([], 0, [])
@@ -183,40 +194,42 @@ class _Timeline:
             fault = next(bits(missed))
             latest = bisect_left(self.place_times, self.fault_times[fault] + 1)
             near = max(earliest, latest - 3 * _RECENT)
-            moves = []
+            moves: Sequence[tuple[float, int, FlagGate]] = []
             for first, may_add in ((near, False), (earliest, False), (earliest, True)):
-                flags = [len(covers)] if may_add else range(len(covers))
-                moves = list(self._moves(self.places[first:latest], flags, covers, wanted, fault))
-                if moves:
+                if moves := self.moves(range(first, latest), may_add, (*covers,), wanted, fault):
                     break
             if not moves:
                 wanted ^= 1 << fault
                 continue
             slack = 6 * (trial > 0)
-            _, gate = max(moves, key=lambda move: move[0] + slack * rng.random())
+            _, flag, place = max(moves, key=lambda move: move[0] + slack * rng.random())
+            gate = place._replace(flag=flag)
             covers += [0] * (gate.flag == len(covers))
             covers[gate.flag] ^= self.caught(gate.time, gate.vector) & wanted
             gates.append(gate)
         return gates, covers
 
+    def _catching(self, places: range, fault: int) -> list[tuple[FlagGate, int]]:
+        """The places that catch a fault, each with all the faults that it catches."""
+        own = (self.places[i] for i in places)
+        useful = (place for place in own if self.clash(place.vector, self.faults[fault]))
+        return [(place, self.caught(place.time, place.vector)) for place in useful]
+
     def _moves(
-        self,
-        places: Sequence[FlagGate],
-        flags: Sequence[int],
-        covers: Sequence[int],
-        wanted: int,
-        fault: int,
-    ) -> Iterator[tuple[float, FlagGate]]:
-        useful = [place for place in places if self.clash(place.vector, self.faults[fault])]
-        for flag in flags:
-            own = covers[flag] if flag < len(covers) else 0
+        self, places: range, is_new: bool, covers: tuple[int, ...], wanted: int, fault: int
+    ) -> list[tuple[float, int, FlagGate]]:
+        """The merit, flag and place of each gate that covers the fault, on a new flag or an old."""
+        moves, end = [], wanted.bit_length()
+        for flag in [len(covers)] if is_new else range(len(covers)):
+            own = 0 if is_new else covers[flag]
             others = wanted & ~_union([*covers[:flag], *covers[flag + 1 :]])
-            for place in useful:
-                missed = others & ~(own ^ self.caught(place.time, place.vector))
-                following = (missed & -missed).bit_length() - 1 if missed else wanted.bit_length()
+            for place, caught in self.catching(places, fault):
+                missed = others & ~(own ^ caught)
+                following = (missed & -missed).bit_length() - 1 if missed else end
                 if following > fault:
                     soon = ((missed >> following) & 0xFFFF).bit_count()
-                    yield following - soon / 4, place._replace(flag=flag)
+                    moves.append((following - soon / 4, flag, place))
+        return moves
 
     def _closings(
         self, gates: Sequence[FlagGate], covers: list[int], stop: int, rng: random.Random
@@ -229,34 +242,33 @@ class _Timeline:
             last = self.fault_times[needed.bit_length() - 1] if needed else -1
             first = max(last + 1, *(gate.time for gate in own))
             total = combine([gate.vector for gate in own], (1 << len(own)) - 1)
-            tried = self.generators[:_TRIED_STABILIZERS]
-            options = [
-                option
-                for time in sorted({*range(first, min(first + _CLOSINGS, stop)), stop})
-                for selection in range(1 << len(tried))
-                if (option := self._spell(total ^ combine(tried, selection), time, flag, stop))
-            ]
-            time, spelled = min(options, key=lambda option: len(option[1]) + 1.5 * rng.random())
+            options = self.endings(total, first, stop)
+            _, time, word = min(options, key=lambda option: option[0] + 1.5 * rng.random())
             covers[flag] &= (1 << bisect_left(self.fault_times, time)) - 1
-            closings += spelled
+            for qubit in range(self.n):
+                if letter := word >> 2 * qubit & 3:
+                    vector = self.vector(time, qubit, letter)
+                    closings.append(FlagGate(time, flag, qubit, letter, vector))
         return closings
 
-    def _spell(
-        self, vector: int, time: int, flag: int, stop: int
-    ) -> tuple[int, list[FlagGate]] | None:
-        """A Pauli as gates at one time, unless one is on an unsafe qubit before the stop."""
-        dual, gates = self.dual(vector), []
-        for qubit, (x, z) in enumerate(zip(*self.slices[time], strict=True)):
-            if letter := pack(((dual & z).bit_count() & 1, (dual & x).bit_count() & 1)):
-                if time < stop and not self.is_safe(time, qubit):
-                    return None
-                gates.append(FlagGate(time, flag, qubit, letter, self.vector(time, qubit, letter)))
-        return time, gates
+    def _endings(self, vector: int, first: int, stop: int) -> list[tuple[int, int, int]]:
+        """The weight, time and letters of each way to close. Before the stop it must be safe."""
+        found, lows = [], (4**self.n - 1) // 3
+        for time in sorted({*range(first, min(first + _CLOSINGS, stop)), stop}):
+            words, unsafe = [self.spell(vector, time)], self.unsafe(time) if time < stop else 0
+            for generator in self.generators[:_TRIED_STABILIZERS]:
+                own = self.spell(generator, time)
+                words += [word ^ own for word in words]
+            found += [(((w | w >> 1) & lows).bit_count(), time, w) for w in words if not w & unsafe]
+        return found
 
-    def _guarded(self, gates: list[FlagGate], count: int, rng: random.Random) -> Flagging:
+    def _spell(self, vector: int, time: int) -> int:
+        """A Pauli's letters at one time, in two bits for each qubit."""
+        dual, pairs = self.dual(vector), zip(*self.slices[time], strict=True)
+        return pack((dual & other).bit_count() & 1 for x, z in pairs for other in (z, x))
+
+    def _guarded(self, gates: list[FlagGate], count: int) -> Flagging:
         """The cheapest links, and an order of simultaneous gates, under which no hook is missed."""
-        rng.shuffle(gates)
-        gates.sort(key=lambda gate: gate.time)
         for links in ([], [(0, flag) for flag in range(1, count)]):
             if (ordered := self._order(gates, count, links)) is not None:
                 return Flagging(ordered, count, links)
@@ -273,13 +285,14 @@ class _Timeline:
             trips[b] ^= 1 << a
 
         def tripped(flag: int, vector: int) -> int:
-            return pack(self.clash(vector, w) for w in held) & ~(1 << flag)
+            dual = self.dual(vector)
+            return pack([(dual & w).bit_count() & 1 for w in held]) & ~(1 << flag)
 
         def is_sound(gate: FlagGate) -> bool:
             extras = (self.vector(gate.time, gate.qubit, letter) for letter in range(4))
             return all(
-                trips[gate.flag] ^ tripped(gate.flag, extra)
-                or not self.is_logical(held[gate.flag] ^ extra)
+                not self.is_logical(held[gate.flag] ^ extra)
+                or trips[gate.flag] ^ tripped(gate.flag, extra)
                 for extra in extras
             )
 
@@ -295,6 +308,10 @@ class _Timeline:
                 trips[gate.flag] ^= tripped(gate.flag, gate.vector)
                 held[gate.flag] ^= gate.vector
         return ordered
+
+
+def _cost(flagging: Flagging) -> tuple[int, int]:
+    return flagging.num_flags, flagging.size
 
 
 def _union(masks: Sequence[int]) -> int:
