@@ -20,7 +20,7 @@ _ROUNDS, _COMPARED = 4, 2
 _SLOTS_A_ROUND = 2
 #: The least share of the judge's figure that is worth a check.
 _LEAST_GAIN = 0.004
-#: How many proposals in a row the judge may turn down.
+#: How many proposals of a step, and how many steps in a row, the judge may turn down.
 _PATIENCE = 3
 #: The sites of all the circuits that one search may judge, and the fewest circuits.
 _WORK, _FEWEST = 100_000, 12
@@ -81,13 +81,16 @@ class _Greedy:
             rounds = [_ROUNDS if key in hopes or len(keys) <= _COMPARED else 2 for key in keys]
             found = dict(zip(keys, self._proposals([seats[k] for k in keys], rounds), strict=True))
             hopes.update((key, gain) for key, (gain, _, _) in found.items())
-            gain, gates, clbits = found[key := max(keys, key=hopes.__getitem__)]
-            if gain <= _LEAST_GAIN:
-                continue
-            if self.offer(with_check(self.best, gates, clbits, seats[key].node)):
-                failures = 0
+            keys = sorted((k for k in keys if hopes[k] > _LEAST_GAIN), key=lambda k: -hopes[k])
+            # The estimate can overrate a check again and again, so the next best are offered too.
+            for key in keys[:_PATIENCE]:
+                gain, gates, clbits = found[key]
+                if self.offer(with_check(self.best, gates, clbits, seats[key].node)):
+                    failures = 0
+                    break
+                hopes[key] = gain / 3 * (gain > 10 * _LEAST_GAIN)
             else:
-                failures, hopes[key] = failures + 1, gain / 3 * (gain > 10 * _LEAST_GAIN)
+                failures += bool(keys)
 
     def _proposals(
         self, seats: Sequence[Seat], rounds: Sequence[int]
