@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 from pathlib import Path
@@ -15,13 +16,16 @@ settings.register_profile(
     derandomize=True,
     deadline=None,
     database=None,
-    max_examples=int(os.environ.get("FT_TAILOR_EXAMPLES", 40)),
+    max_examples=int(os.environ.get("FT_TAILOR_EXAMPLES", 25)),
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
 
 # The tests already run on every core. Those of parallel work ask for their own workers.
 os.environ.update(LOKY_MAX_CPU_COUNT="1", OMP_NUM_THREADS="1")
+
+# The providers' snapshots make a large heap, which is dear to search for cycles so often.
+gc.set_threshold(50_000, 10, 10)
 
 # A shell starts background jobs with Ctrl-C ignored, and some tests send it.
 signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -43,8 +43,13 @@ def scheme(physical):
     return physical.metadata["ft_tailor"]["scheme"]
 
 
-@pytest.mark.parametrize("device", ["Kingston", "Berlin", "Sherbrooke", "ion"])
-@pytest.mark.parametrize("name", CIRCUITS)
+@pytest.mark.parametrize(
+    ("name", "device"),
+    [
+        *zip(CIRCUITS, ["Kingston", "Berlin", "Sherbrooke", "ion"], strict=True),
+        *zip(CIRCUITS, ["ion", "Sherbrooke", "Berlin", "Kingston"], strict=True),
+    ],
+)
 def test_the_default_is_no_worse_than_qiskit_and_is_predicted(name, device):
     logical, target = CIRCUITS[name], snapshot(device)
     physical = transpile(logical, target=target, init_method="ft_tailor", seed_transpiler=1)

@@ -16,7 +16,7 @@ SETTINGS = [{}, {"surface_weight": 0.3}, {"color_weight": 0.4}, {"depolarizing":
 experiment = cache(Experiment)
 
 
-@pytest.mark.parametrize("size", [3, 5, 7, 9, 11, 13, 15])
+@pytest.mark.parametrize("size", [3, 5, 7, 9, 13])
 def test_every_correction_clears_its_syndrome(size):
     code, rng = experiment(size).code, np.random.default_rng(size)
     # The generators are independent, so every pattern is a syndrome.

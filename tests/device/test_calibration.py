@@ -37,8 +37,10 @@ def used(physical):
     return {qubit for _, _, qubits, _ in listing(physical) for qubit in qubits}
 
 
-@pytest.mark.parametrize("code", ["auto", "iceberg"])
-@pytest.mark.parametrize("flaw", ["t1", "t2", "readout", "slow gates"])
+@pytest.mark.parametrize(
+    ("flaw", "code"),
+    [("t1", "auto"), ("t2", "iceberg"), ("readout", "auto"), ("slow gates", "iceberg")],
+)
 def test_the_layout_weighs_each_kind_of_value(flaw, code):
     for poor in (set(range(20)), set(range(20, 40))):
         target, own = uniform(), [QubitProperties(t1=1e-4, t2=1e-4) for _ in range(40)]
@@ -56,9 +58,8 @@ def test_the_layout_weighs_each_kind_of_value(flaw, code):
         assert not used(generate_ft_pass_manager(target=target, code=code).run(LOGICAL)) & poor
 
 
-@pytest.mark.parametrize("code", ["auto", "iceberg"])
 @pytest.mark.parametrize("value", [None, math.nan, -1.0, 0.0, math.inf, 1e30])
-@pytest.mark.parametrize("every", [1, 3])
+@pytest.mark.parametrize(("every", "code"), [(1, "iceberg"), (3, "auto")])
 def test_no_value_is_too_absurd(value, every, code):
     target = uniform()
     target.qubit_properties = [

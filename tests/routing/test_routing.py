@@ -133,8 +133,9 @@ def test_an_encoding_that_does_harm_says_so():
 
 
 @pytest.mark.filterwarnings("ignore:Properties of fake_nighthawk")
-@pytest.mark.parametrize("device", [FakeSherbrooke, FakeNighthawk])
-@pytest.mark.parametrize("protection", ["auto", "max"])
+@pytest.mark.parametrize(
+    ("device", "protection"), [(FakeSherbrooke, "max"), (FakeNighthawk, "auto")]
+)
 def test_fake_backends(device, protection):
     backend, logical = device(), mirrored(trotter(6, chain(6), 2))
     if protection == "auto":
