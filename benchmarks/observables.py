@@ -16,7 +16,7 @@ from qiskit_aer.primitives import SamplerV2
 from benchmarks.calibrated import plain
 from benchmarks.circuits import chain, mirrored_model
 from benchmarks.tables import Table
-from qiskit_ft_tailor import EncodedEstimator
+from qiskit_ft_tailor import EncodedEstimator, generate_ft_pass_manager
 from tests.timed import TimedSampler, drifted, snapshot
 
 SHOTS = 200_000
@@ -73,11 +73,14 @@ def bias_rows():
     for size, device, conditions in CASES:
         (logical, mean, values), target = workload(size), snapshot(device)
         sampler, rng = TimedSampler(target), np.random.default_rng(1)
-        bare = max(
-            plain(logical, target), key=lambda c: magnetisations(c, values, sampler, 20_000).mean()
-        )
         # With no shots to spend on rejection, the unencoded circuit wins the contest.
-        variations = ({}, {"cancel": True}, {"cancel": True, "max_sampling_cost": 1 + 1e-9})
+        no_checks = {"max_sampling_cost": 1 + 1e-9}
+        manager = generate_ft_pass_manager(target=target, seed_transpiler=1, **no_checks)
+        bare = max(
+            [*plain(logical, target), manager.run(logical)],
+            key=lambda circuit: magnetisations(circuit, values, sampler, 20_000).mean(),
+        )
+        variations = ({}, {"cancel": True}, {"cancel": True, **no_checks})
         estimators = [
             EncodedEstimator(sampler, target=target, seed_transpiler=1, seed=1, **own)
             for own in variations
