@@ -198,6 +198,18 @@ def test_a_sweep_keeps_the_bounds_of_rzz(kind, code):
     assert angles and all(0 <= float(angle) <= np.pi / 2 for angle in angles)
 
 
+@pytest.mark.filterwarnings("ignore:The checks show")
+def test_cancellation_keeps_the_bounds_of_rzz():
+    """IBM's sampler refuses a negative angle, and the variants negate some."""
+    backend = GenericBackendV2(5, basis_gates=["cz", "rz", "rx", "sx", "x"], seed=1)
+    edges = {edge: InstructionProperties(1e-7, 1e-4) for edge in backend.target["cz"]}
+    backend.target.add_instruction(RZZGate(Parameter("t")), edges, angle_bounds=[(0, np.pi / 2)])
+    estimator = EncodedEstimator(ibm(backend, SamplerV2), code="pair", cancel=True, seed=1)
+    (found,) = estimator.run([pub := (pair(), "ZI", [0.9])], precision=0.05).result()
+    (exact,) = StatevectorEstimator().run([pub]).result()
+    assert abs(found.data.evs - exact.data.evs) < 4 * found.data.stds
+
+
 @both_samplers
 def test_pubs_with_different_shots_go_in_different_jobs(kind):
     pubs = [(pair(), "ZZ", [0.3], precision) for precision in (0.1, 0.2, 0.1)]

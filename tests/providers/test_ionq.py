@@ -5,11 +5,19 @@ import json
 
 import pytest
 from qiskit import QuantumCircuit, qasm3, qpy, transpile
-from qiskit.quantum_info import Operator
+from qiskit.primitives import StatevectorSampler
+from qiskit.primitives.containers.sampler_pub import SamplerPub
+from qiskit.quantum_info import Operator, Pauli, Statevector
 from qiskit.transpiler import InstructionProperties, Target
 
 from benchmarks.circuits import bind_clifford, chain, mirrored, trotter
-from qiskit_ft_tailor import certify, compare_schemes, generate_ft_pass_manager, to_stim
+from qiskit_ft_tailor import (
+    EncodedEstimator,
+    certify,
+    compare_schemes,
+    generate_ft_pass_manager,
+    to_stim,
+)
 from qiskit_ft_tailor.algebra.gates import read_ops
 from qiskit_ft_tailor.device.lowering import lower
 from qiskit_ft_tailor.device.target import Device
@@ -119,3 +127,23 @@ def test_the_unencoded_rival_is_native_too(native):
     assert not certify(physical).is_encoded
     assert_is_native(physical, native)
     assert_same_results(logical, physical)
+
+
+@pytest.mark.filterwarnings("ignore:The checks show")
+def test_cancellation_sends_only_native_gates_within_bounds(native):
+    class Checking(StatevectorSampler):
+        def run(self, pubs, *, shots=None):
+            for pub in (SamplerPub.coerce(pub, shots) for pub in pubs):
+                for circuit in pub.parameter_values.bind_all(pub.circuit).ravel()[:8]:
+                    assert_is_native(circuit, native)
+            return super().run(pubs, shots=shots)
+
+    logical = QuantumCircuit(2)
+    logical.rx(0.4, [0, 1])
+    logical.rzz(0.7, 0, 1)
+    logical.rx(0.3, 0)
+    options = {"code": "pair", "cancel": True, "noise_model": 1e-3, "seed": 1}
+    estimator = EncodedEstimator(Checking(seed=1), target=native.target, **options)
+    (found,) = estimator.run([(logical, "IZ")], precision=0.02).result()
+    exact = Statevector(logical).expectation_value(Pauli("IZ")).real
+    assert abs(found.data.evs - exact) < 4 * found.data.stds
