@@ -166,11 +166,15 @@ class _Builder:
             first_order = round(pair[1].certificate.first_order, 9)
             return excess if options.max_sampling_cost else 0.0, first_order, *merit
 
-        (plan, best), *others = sorted(built, key=rank)
+        built = sorted(built, key=rank)
         is_wider = self._beam(_WIDTHS[options.level]) > self._beam(_TRIAL_WIDTH)
-        if is_wider and self.job.routes_itself and not self.judge.rules_out(best.prediction, _HOPE):
-            _, best = min((plan, best), (plan, self.build(plan, _WIDTHS[options.level])), key=rank)
-        return [(plan, best), *others]
+        leader = built[0][1].prediction
+        # A longer plan gains more from the beam, so a runner-up with less error gets it too.
+        for i, (plan, trial) in enumerate(built[: 2 * (is_wider and self.job.routes_itself)]):
+            found = trial.prediction
+            if found.log_error <= leader.log_error and not self.judge.rules_out(found, _HOPE):
+                built[i] = min(built[i], (plan, self.build(plan, _WIDTHS[options.level])), key=rank)
+        return sorted(built, key=rank)
 
     def _beam(self, width: int) -> int:
         return max(1, round(width * self.effort))
