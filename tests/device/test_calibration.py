@@ -42,18 +42,19 @@ def used(physical):
     [("t1", "auto"), ("t2", "iceberg"), ("readout", "auto"), ("slow gates", "iceberg")],
 )
 def test_the_layout_weighs_each_kind_of_value(flaw, code):
+    # Each flaw is so grave that not even a check of one gate pays there.
     for poor in (set(range(20)), set(range(20, 40))):
         target, own = uniform(), [QubitProperties(t1=1e-4, t2=1e-4) for _ in range(40)]
         for qubit in poor:
             if flaw in ("t1", "t2"):
-                setattr(own[qubit], flaw, 5e-6)
+                setattr(own[qubit], flaw, 5e-7)
             elif flaw == "readout":
                 target.update_instruction_properties(
                     "measure", (qubit,), InstructionProperties(1e-7, 0.1)
                 )
         for edge in target["cz"] if flaw == "slow gates" else ():
             if poor & set(edge):
-                target.update_instruction_properties("cz", edge, InstructionProperties(3e-6, 2e-3))
+                target.update_instruction_properties("cz", edge, InstructionProperties(3e-5, 2e-3))
         target.qubit_properties = own
         assert not used(generate_ft_pass_manager(target=target, code=code).run(LOGICAL)) & poor
 
@@ -105,3 +106,11 @@ def test_values_listed_for_all_qubits_at_once():
     quick, slow = certificate(1e-3, 1e-8), certificate(1e-3, 1e-6)
     assert slow.duration == pytest.approx(100 * quick.duration)
     assert slow.predicted_acceptance < 0.5 * quick.predicted_acceptance
+
+
+def test_no_seed_is_seed_zero_where_qiskit_routes():
+    def compiled(seed):
+        options = {"code": "iceberg", "routing_method": "sabre", "seed_transpiler": seed}
+        return listing(generate_ft_pass_manager(target=GRID, **options).run(LOGICAL))
+
+    assert compiled(None) == compiled(0) != compiled(1)

@@ -72,7 +72,7 @@ def test_the_scheme_is_chosen_for_the_terms():
 
 @pytest.mark.parametrize("scale", [0.75, 1.0, 1.25])
 def test_cancellation_removes_the_bias_and_follows_a_drift(scale):
-    result = estimate(6, NOISY, drifted(NOISY, lambda: scale), code="pair", cancel=True)
+    result = estimate(6, NOISY, drifted(NOISY, lambda: scale), 80_000, code="pair", cancel=True)
     bias = 1 - result.metadata["uncorrected_evs"]
     assert abs(1 - result.data.evs) < 3 * result.data.stds < bias / 2.5
     assert result.metadata["noise_scale"] == {"ZZZZZZ": pytest.approx(scale, rel=0.04)}
