@@ -30,6 +30,8 @@ class Job:
         self, logical: QuantumCircuit, config: PassManagerConfig, options: Options
     ) -> None:
         check_request(logical, config)
+        config = copy.copy(config)
+        config.seed_transpiler = config.seed_transpiler or 0
         self.logical, self.config, self.options = logical, config, options
         self.ops, self.num_qubits = logical_ops(logical, config)
         self.measures = any(isinstance(op, Measure) for op in self.ops)

@@ -3,7 +3,6 @@
 Lowering then knows each edge's gate and direction, and writes swaps like any other Clifford.
 """
 
-import copy
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -52,8 +51,6 @@ def route_with_qiskit(
     """Place the qubits on the device, and add swaps, by the stages that the user named."""
     if not config.coupling_map:
         return Routed.in_place(ops, num_qubits)
-    config = copy.copy(config)
-    config.seed_transpiler = config.seed_transpiler or 0
     stage = PassManagerStagePluginManager().get_passmanager_stage
     mapped = StagedPassManager(
         ("layout", "routing"),

@@ -55,7 +55,7 @@ def with_checks(base: Candidate, judge: Judge) -> Candidate:
 class _Greedy:
     def __init__(self, base: Candidate, judge: Judge) -> None:
         self.best, self._judge = base, judge
-        self._rng = random.Random(base.job.config.seed_transpiler or 0)
+        self._rng = random.Random(base.job.config.seed_transpiler)
 
     def offer(self, draft: Draft | None) -> bool:
         """Keep the draft if the judge finds it clearly better."""

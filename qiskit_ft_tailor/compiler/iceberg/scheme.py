@@ -184,7 +184,7 @@ class _Builder:
         if job.graph is None or not job.routes_itself:
             routed = job.route_with_qiskit(assembly.ops, assembly.num_qubits)
         else:
-            seed, layout = job.config.seed_transpiler or 0, job.config.initial_layout
+            seed, layout = job.config.seed_transpiler, job.config.initial_layout
             style = self._beam(width), plan.avoids_swaps, job.has_native_rotation
             assembly, starts, ends = Tailor(job.graph, *style, seed, layout).route(assembly)
             routed = on_wires(assembly.ops, starts, ends)

@@ -51,7 +51,7 @@ class Baseline:
     def attempts(self, logical: QuantumCircuit) -> Iterator[tuple[QuantumCircuit, Routed]]:
         """Circuits on wires, each with its places. The first is Qiskit's own choice."""
         job, graph = self._job, self._job.graph
-        seed = job.config.seed_transpiler or 0
+        seed = job.config.seed_transpiler
         manager = self._manager(seed)
         if graph is not None and job.placer is not None and 4 * len(graph.pairs) > graph.size**2:
             # With so many ways to embed a circuit, Qiskit's search takes seconds.
