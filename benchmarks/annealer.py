@@ -6,7 +6,8 @@ import time
 from benchmarks.preparation import named
 from benchmarks.tables import Table
 from qiskit_ft_tailor.codes.css_state import css_state
-from qiskit_ft_tailor.gadgets.preparation.annealing import _PRICES, _Walk
+from qiskit_ft_tailor.codes.stabilizer import operators_of
+from qiskit_ft_tailor.gadgets.preparation.annealing import _Walk
 from qiskit_ft_tailor.gadgets.preparation.network import Judge
 from qiskit_ft_tailor.gadgets.preparation.origin_flags import flags_at_origin
 
@@ -24,8 +25,9 @@ def rate(advance):
 
 def row(key, t):
     from qiskit_ft_tailor.gadgets.preparation.compiled.stride import Strider
+    from qiskit_ft_tailor.gadgets.preparation.compiled.walk import _PRICES, _STEPS
 
-    state, rng = css_state(named(key)._operators, "0"), random.Random(0)
+    state, rng = css_state(operators_of(named(key)), "0"), random.Random(0)
     first = flags_at_origin(state, t, rng)
     walk, strider = _Walk(Judge(state, t), first, "gates", rng, None), Strider(Judge(state, t), rng)
     network, *_ = strider.stride(first, 1, _PRICES[0])
@@ -36,8 +38,8 @@ def row(key, t):
 
     def stride(steps):
         nonlocal network
-        network, *_ = strider.stride(network, 3000, _PRICES[0])
-        return steps + 3000
+        network, *_ = strider.stride(network, _STEPS, _PRICES[0])
+        return steps + _STEPS
 
     slow, fast = rate(step), rate(stride)
     return key, t, f"{slow:,.0f}", f"{fast:,.0f}", f"{fast / slow:.0f}x"
